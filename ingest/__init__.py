@@ -1,0 +1,1 @@
+"""Files in: COMTRADE records, network files, spreadsheets and outage logs."""

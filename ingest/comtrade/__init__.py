@@ -1,0 +1,1 @@
+"""Reading COMTRADE as devices really write it."""

@@ -1,0 +1,1 @@
+"""Tables as people save them: outage logs, patrol logs, line data and tower lists."""

@@ -1,0 +1,1 @@
+"""The simulator, and scoring against known faults."""

@@ -1,0 +1,27 @@
+"""The `faultloc` command."""
+
+import sys
+
+import typer
+
+from ..records.errors import InputError
+
+app = typer.Typer(
+    help="Locate power-line faults from COMTRADE records.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _options() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Line and network equations, written once for every locator."""

@@ -1,0 +1,1 @@
+"""A run over an inbox: its store, its workers and its stages."""

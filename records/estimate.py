@@ -1,0 +1,61 @@
+"""What locators answer, and the verdict drawn from their answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["located", "section", "external", "no_fault", "unlocated"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A place: a line and a distance from its `from` bus with a 95 % interval, or only a line or a bus."""
+
+    method: str
+    reason: str
+    line: str | None = None
+    bus: str | None = None
+    distance_km: float | None = None
+    distance_low_km: float | None = None
+    distance_high_km: float | None = None
+    fault_type: str | None = None
+    fault_ohm: float | None = None
+    flags: tuple[str, ...] = ()
+    budget_km: Mapping[str, float] = field(default_factory=dict)
+    """The error budget: one standard deviation for each cause."""
+    locus: tuple[tuple[float, float], ...] = ()
+    """The distance over time, as (seconds after inception, km)."""
+    marks: tuple["Mark", ...] = ()
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A window or an instant of a record that an estimate rests on, in the seconds of that record's trace."""
+
+    path: str
+    label: str
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a locator that had data to work on gives no place."""
+
+    method: str
+    reason: str
+    line: str | None = None
+    healthy_lines: tuple[str, ...] = ()
+    """Lines that the records show the fault not to be on."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The one answer for an event. `place` is set when the status is `located` or `section`."""
+
+    status: Status
+    reason: str
+    place: Estimate | None = None
+    fault_type: str | None = None
+    flags: tuple[str, ...] = ()
+    attempts: tuple[Estimate | Refusal, ...] = ()

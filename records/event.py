@@ -1,0 +1,100 @@
+"""Records tied to the network, what each shows, and the events that they make up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .estimate import Estimate
+from .recording import Rotation, StatusChannel
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """The waveforms of one line end, or of a bus alone, in primary volts and amperes.
+
+    Sets have shape (3, samples), in phase order; current is positive from the bus into the line; gaps are NaN.
+    """
+
+    line: str | None
+    voltages: np.ndarray | None = None
+    currents: np.ndarray | None = None
+    residual_current: np.ndarray | None = None
+    """3I0, where it has a channel of its own."""
+    residual_voltage: np.ndarray | None = None
+    """3V0, where it has a channel of its own."""
+    scaled: bool = True
+    """False where the file does not say how to reach primary values, so that only shapes and times can be used."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A recording tied to its recorder, on one even time axis. Times in seconds count from its first sample."""
+
+    path: str
+    recorder: str
+    bus: str
+    gps: bool
+    start_ns: int | None
+    """UTC by the recorder's own clock. None if the record has no usable date."""
+    rate_hz: float
+    nominal_hz: float
+    feeds: tuple[Feed, ...]
+    rotation: Rotation | None = None
+    """As the network file fixes it."""
+    status: tuple[StatusChannel, ...] = ()
+    header: str = ""
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stretch over which a fault keeps its type and no breaker pole moves."""
+
+    start_s: float
+    end_s: float
+    fault_type: str
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """An analysed recording: what one recorder saw. Times are those of `trace`."""
+
+    trace: Trace
+    frequency_hz: float
+    """As measured."""
+    rotation: Rotation = "ABC"
+    inception_s: float | None = None
+    """When the disturbance began, fault or not. None if the record shows none."""
+    is_fault: bool = False
+    stages: tuple[Stage, ...] = ()
+    """From inception to the first opening of a pole. Empty with no fault, or no full cycle to judge it by."""
+    reclosure: tuple[Stage, ...] = ()
+    """The same for a reclosure onto the fault."""
+    flags: tuple[str, ...] = ()
+
+    @property
+    def fault_type(self) -> str | None:
+        """The types in turn, as in `AG>ABG`."""
+        names = [stage.fault_type for stage in self.stages]
+        return ">".join(name for name, last in zip(names, [None, *names], strict=False) if name != last) or None
+
+    @property
+    def inception_ns(self) -> int | None:
+        """UTC by the recorder's own clock; the first sample's time if there is no disturbance."""
+        start_ns = self.trace.start_ns
+        return None if start_ns is None else start_ns + round((self.inception_s or 0.0) * 1e9)
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """One disturbance, as all its recorders saw it."""
+
+    event_id: str
+    time_ns: int | None
+    """Inception in UTC, by the best clock."""
+    observations: tuple[Observation, ...]
+    tripped_lines: tuple[str, ...] = ()
+    """What the outage log gives for this time."""
+    flags: tuple[str, ...] = ()
+    estimates: tuple[Estimate, ...] = ()
+    """What the locators that ran earlier found, for a later one to choose among its candidates."""

@@ -1,0 +1,1 @@
+"""Results out: Parquet tables, pages and exports."""
