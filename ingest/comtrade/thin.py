@@ -64,7 +64,7 @@ def _parse(path: str, parts: dict[str, bytes]) -> Recording:
     rest = tail[2 + len(rates) :]
     kind = rest[2][0].upper()
     if kind == "ASCII":
-        table = np.loadtxt(io.BytesIO(parts["dat"].rstrip(b"\x1a\r\n")), delimiter=",", usecols=range(1, 2 + na))
+        table = np.loadtxt(io.BytesIO(parts["dat"].rstrip(b"\x1a\r\n\0 ")), delimiter=",", usecols=range(1, 2 + na))
         stamps, raw = table[:, 0], table[:, 1:]
     else:
         sample = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}[kind]
