@@ -1,0 +1,95 @@
+"""Phasors of power-frequency waveforms. All are RMS, and refer to cos(ωt) with t = 0 at a stated time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+ALPHA = np.exp(2j * np.pi / 3)
+TO_SEQUENCE = np.array([[1, 1, 1], [1, ALPHA, ALPHA**2], [1, ALPHA**2, ALPHA]]) / 3
+"""Phases A, B, C to the zero, positive and negative sequence, for rotation ABC."""
+LEAST_SAMPLES = 6
+"""A sinusoid and a ramp have four unknowns."""
+
+
+class Phasors(NamedTuple):
+    values: np.ndarray
+    sigma: np.ndarray
+    """Standard deviation of each value's real and imaginary part, were all of the residual white noise."""
+    residual: np.ndarray
+    """RMS of what the fit leaves: noise, harmonics, ringing, saturation."""
+
+
+def window_phasors(
+    samples: np.ndarray,
+    rate_hz: float,
+    frequency_hz: float,
+    start_s: float,
+    end_s: float,
+    reference_s: float = 0.0,
+) -> Phasors:
+    """The phasor of each row of `samples` over one window of any length from about half a cycle.
+
+    A DFT generalised to weighted least squares, so that the window need hold neither whole cycles nor whole samples:
+    x(t) = √2 Re(X exp(jω(t - reference))) + polynomial(t). The polynomial takes up the decaying offset, and the taper
+    rejects the line's ringing. Columns with a missing sample are skipped; with too few left the result is NaN.
+    """
+    first, last = max(int(np.ceil(start_s * rate_hz)), 0), min(int(end_s * rate_hz) + 1, samples.shape[-1])
+    data = samples[..., first:last].astype(float)
+    time_s = np.arange(first, max(first, last)) / rate_hz
+    present = np.isfinite(data).reshape(int(np.prod(data.shape[:-1])), -1)
+    if not present.all():
+        usable = present[present.any(axis=1)].all(axis=0)
+        data, time_s = data[..., usable], time_s[usable]
+    if len(time_s) < LEAST_SAMPLES:
+        nothing = np.full(samples.shape[:-1], np.nan)
+        return Phasors(nothing + 0j, nothing, nothing)
+
+    cycles = (end_s - start_s) * frequency_hz
+    place = (2 * time_s - start_s - end_s) / (end_s - start_s)
+    # A short window cannot afford a full taper, nor tell a curved offset from the sinusoid.
+    weights = np.cos(np.pi / 2 * place).clip(1e-6) ** np.clip(2 * (cycles - 0.9), 0.3, 2.0)
+    angle = 2 * np.pi * frequency_hz * (time_s - reference_s)
+    terms = 1 if cycles < 0.85 else 2 if cycles < 1.75 else 3
+    basis = np.array([np.cos(angle), np.sin(angle), np.ones_like(place), place, place * place][: 2 + terms])
+    weighted = basis * weights
+    kernel = np.linalg.solve(weighted @ basis.T, weighted)
+    fitted = data @ kernel.T
+    residual = np.sqrt((data - fitted @ basis) ** 2 @ weights / weights.sum())
+    noise_gain = np.sqrt((kernel[:2] ** 2).sum() / 4)
+    return Phasors((fitted[..., 0] - 1j * fitted[..., 1]) / np.sqrt(2), residual * noise_gain, residual)
+
+
+def mimic(currents: np.ndarray, rate_hz: float, frequency_hz: float, x_over_r: float) -> tuple[np.ndarray, complex]:
+    """The currents as the drop i + (L/R) di/dt that they make in a line, and that filter's gain at `frequency_hz`.
+
+    With phasors of this, divided by the gain, V = Z I holds for any waveform: offset, sub-synchronous or changing.
+    """
+    step = 2 * np.pi * frequency_hz / rate_hz
+    return currents + x_over_r / step * np.gradient(currents, axis=-1), 1 + 1j * x_over_r * np.sin(step) / step
+
+
+def sliding_phasors(samples: np.ndarray, period: float, starts: np.ndarray) -> np.ndarray:
+    """One-cycle DFTs of each row from the samples `starts`, with t = 0 at the first sample. `period` is in samples.
+
+    Quick and rough: for following a fault, not for measuring it.
+    """
+    width = round(period)
+    turned = samples * np.exp(-2j * np.pi / period * np.arange(samples.shape[-1]))
+    total = np.cumsum(turned, axis=-1)
+    return (total[..., starts + width - 1] - total[..., starts] + turned[..., starts]) * (np.sqrt(2) / width)
+
+
+def sinusoids(values: np.ndarray, period: float, count: int) -> np.ndarray:
+    """The waveforms that these phasors stand for, from t = 0."""
+    return np.sqrt(2) * (values[..., None] * np.exp(2j * np.pi / period * np.arange(count))).real
+
+
+def measure_frequency(samples: np.ndarray, rate_hz: float, guess_hz: float, start_s: float, end_s: float) -> float:
+    """From how far the rows' phasors turn between the two halves of a steady stretch of two cycles or more."""
+    width_s = max((end_s - start_s) / 2, 1.5 / guess_hz)
+    apart_s = end_s - start_s - width_s
+    if apart_s < 0.4 / guess_hz:
+        return guess_hz
+    early = window_phasors(samples, rate_hz, guess_hz, start_s, start_s + width_s).values
+    late = window_phasors(samples, rate_hz, guess_hz, end_s - width_s, end_s).values
+    return guess_hz + float(np.angle(np.nansum(late * early.conj()))) / (2 * np.pi * apart_s)

@@ -1,0 +1,157 @@
+"""The one model of a line: a chain of distributed sections and lumped parts, as phase-domain transfer matrices.
+
+A state is the column [V; I] of n conductors: three, or six for two coupled circuits. At a terminal I flows from the
+bus into the line, and along the line it keeps flowing away from that terminal.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...records.network import Coupling, Line, Network
+from .constants import balanced, per_km
+
+LEAST_SIEMENS_PER_KM = 1e-10
+"""A line with no capacitance at all has no modes. This much changes nothing that can be measured."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The line as seen from one terminal. In section k the state is modes[k] · exp(rates[k] · km) · entry[k]."""
+
+    starts_km: np.ndarray
+    modes: np.ndarray
+    rates: np.ndarray
+    entry: np.ndarray
+
+    def transfer(self, km: ArrayLike) -> np.ndarray:
+        """Matrices (..., 2n, 2n) from the terminal's state to the state `km` away. End sections extend outwards."""
+        km = np.asarray(km, dtype=float)
+        k = np.searchsorted(self.starts_km[1:], km)
+        growth = np.exp(self.rates[k] * (km - self.starts_km[k])[..., None])
+        return (self.modes[k] * growth[..., None, :]) @ self.entry[k]
+
+
+@dataclass(frozen=True, eq=False)
+class LineModel:
+    """One line, or two coupled ones, in which case the first three conductors are those of `lines[0]`."""
+
+    lines: tuple[Line, ...]
+    edges_km: np.ndarray
+    z: np.ndarray
+    """(sections, n, n), ohm/km."""
+    y: np.ndarray
+    """(sections, n, n), S/km."""
+    ends: tuple[Chain, Chain]
+
+    @property
+    def length_km(self) -> float:
+        return self.lines[0].length_km
+
+    @property
+    def conductors(self) -> int:
+        return self.z.shape[-1]
+
+    def from_ends(self, km: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Transfer matrices to the points `km` from the `from` bus: from that bus, and from the `to` bus."""
+        return self.ends[0].transfer(km), self.ends[1].transfer(self.length_km - np.asarray(km))
+
+    def section_at(self, km: float) -> int:
+        return int(np.searchsorted(self.edges_km[1:-1], km))
+
+    def shares_km(self, km: float) -> tuple[np.ndarray, np.ndarray]:
+        """How much of each section lies before the point, and how much beyond it."""
+        lengths = np.diff(self.edges_km)
+        k = self.section_at(km)
+        before = np.where(np.arange(len(lengths)) < k, lengths, 0.0)
+        before[k] = km - self.edges_km[k]
+        return before, lengths - before
+
+    def admittance(self) -> np.ndarray:
+        """The (2n, 2n) matrix from both buses' voltages to both currents into the healthy line."""
+        n = self.conductors
+        near, far = self.from_ends(self.length_km / 2)
+        far = far * np.repeat([-1, 1], n)[:, None]  # at any point the voltages are equal and the currents cancel
+        return -np.linalg.solve(np.hstack([near[:, n:], far[:, n:]]), np.hstack([near[:, :n], far[:, :n]]))
+
+
+def coupling_of(network: Network, line_id: str) -> Coupling | None:
+    """The line's coupling, if it can be modelled: both circuits have constants."""
+    for coupling in network.couplings:
+        if line_id in coupling.lines and all(network.line(one).sections for one in coupling.lines):
+            return coupling
+    return None
+
+
+@lru_cache(maxsize=4096)
+def line_model(
+    network: Network,
+    line_ids: tuple[str, ...],
+    nominal_hz: float,
+    frequency_hz: float | None = None,
+    as_measured: bool = True,
+) -> LineModel:
+    """The model of one line, or of the two lines of a coupling in either order, at `frequency_hz`.
+
+    `as_measured` runs it between the voltage transformers, so that a series capacitor whose voltage is measured on
+    the line side is left out. Otherwise it runs from bus to bus.
+    """
+    lines = tuple(network.line(line_id) for line_id in line_ids)
+    edges_km, z, y = _sections(network, lines, nominal_hz)
+    ratio = (frequency_hz or nominal_hz) / nominal_hz
+    z, y = z.real + 1j * ratio * z.imag, ratio * y + 1j * LEAST_SIEMENS_PER_KM * np.eye(z.shape[-1])
+    zero = np.zeros_like(z)
+    rates, modes = np.linalg.eig(-np.block([[zero, z], [y, zero]]))
+    lengths = np.diff(edges_km)
+    near, far = (_terminal(network, lines, end, ratio, as_measured) for end in (0, 1))
+    ends = _chain(near, lengths, modes, rates), _chain(far, lengths[::-1], modes[::-1], rates[::-1])
+    return LineModel(lines, edges_km, z, y, ends)
+
+
+def _sections(network: Network, lines: tuple[Line, ...], nominal_hz: float) -> tuple[np.ndarray, ...]:
+    """Edges, z and y of the stretches over which every circuit is uniform, along the first line's length."""
+    length_km = lines[0].length_km
+    ends = [np.cumsum([section.length_km for section in line.sections]) for line in lines]
+    ends = [end * length_km / end[-1] for end in ends]
+    edges_km = np.unique(np.round(np.concatenate([[0.0], *ends]), 9))
+    middles = (edges_km[1:] + edges_km[:-1]) / 2
+    z, y = np.zeros((2, len(middles), 3 * len(lines), 3 * len(lines)), dtype=complex)
+    for c, (line, end) in enumerate(zip(lines, ends, strict=True)):
+        own = slice(3 * c, 3 * c + 3)
+        for k, section in enumerate(np.searchsorted(end, middles)):
+            constants = np.array(per_km(line.sections[section], nominal_hz))
+            z[k, own, own], y[k, own, own] = constants * line.length_km / length_km
+    if len(lines) == 2:
+        coupling = next(c for c in network.couplings if set(c.lines) == {line.id for line in lines})
+        mutual_z = np.array(coupling.r_ohm_per_km) + 1j * np.array(coupling.x_ohm_per_km)
+        mutual_y = 1e-6j * np.array(coupling.b_us_per_km or np.zeros((3, 3)))
+        for whole, mutual in ((z, mutual_z), (y, mutual_y)):
+            block = mutual if coupling.lines[0] == lines[0].id else mutual.T
+            whole[:, :3, 3:], whole[:, 3:, :3] = block, block.T
+    return edges_km, z, y
+
+
+def _terminal(network: Network, lines: tuple[Line, ...], end: int, ratio: float, as_measured: bool) -> np.ndarray:
+    """The transfer matrix of one end's lumped parts: the series capacitor, then the shunt reactor."""
+    n = 3 * len(lines)
+    series, shunt = np.eye(2 * n, dtype=complex), np.eye(2 * n, dtype=complex)
+    for c, line in enumerate(lines):
+        v, i, place = slice(3 * c, 3 * c + 3), slice(n + 3 * c, n + 3 * c + 3), (line.id, line.buses[end])
+        for capacitor in network.series_capacitors:
+            if (capacitor.line, capacitor.bus) == place and not (as_measured and capacitor.voltage_side == "line"):
+                series[v, i] += 1j * capacitor.x_ohm / ratio * np.eye(3)
+        for reactor in network.reactors:
+            if (reactor.line, reactor.bus) == place:
+                z1 = reactor.r_ohm + 1j * ratio * reactor.x_ohm
+                shunt[i, v] -= balanced(1 / z1, 1 / (z1 + 3j * ratio * reactor.neutral_x_ohm))
+    return shunt @ series
+
+
+def _chain(state: np.ndarray, lengths_km: np.ndarray, modes: np.ndarray, rates: np.ndarray) -> Chain:
+    entry = []
+    for length_km, mode, rate in zip(lengths_km, modes, rates, strict=True):
+        entry.append(np.linalg.solve(mode, state))
+        state = (mode * np.exp(rate * length_km)) @ entry[-1]
+    return Chain(np.cumsum(lengths_km) - lengths_km, modes, rates, np.array(entry))
