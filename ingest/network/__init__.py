@@ -1,1 +1,5 @@
-"""Reading and checking the network file."""
+"""The network file: reading, checking, writing and editing it."""
+
+from .load import load_network, parse_network
+
+__all__ = ["load_network", "parse_network"]

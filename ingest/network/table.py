@@ -1,0 +1,116 @@
+"""One table of a network file, checked key by key so that no mistake hides another."""
+
+import json
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..wording import nearest, quoted, suggestion
+from .schema import TABLES
+
+_NAMING_KEYS = ("id", "lines", "station", "device", "path", "line", "bus")
+_OTHER_WORDS = {"name": "id", "voltage": "kv", "voltage_kv": "kv", "from_bus": "from", "to_bus": "to", "tz": "timezone"}
+
+
+@dataclass
+class Findings:
+    """What is wrong with a file, and what is only doubtful."""
+
+    file: str
+    mistakes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+class Table:
+    """`values` holds the keys that are right in themselves; `given` all that were written, right or wrong."""
+
+    def __init__(self, kind: str, raw: Mapping[str, Any], findings: Findings, place: str = "") -> None:
+        self.kind, self.findings, self.place = kind, findings, place
+        self.values: dict[str, Any] = {}
+        self.given: set[str] = set()
+        for key, value in raw.items():
+            self._take(key if key in TABLES[kind] else self._meant(key, raw), value)
+        self.require(key for key, spec in TABLES[kind].items() if spec.required)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key]
+
+    def get(self, key: str) -> Any:
+        return self.values.get(key)
+
+    def has(self, *keys: str) -> bool:
+        return all(key in self.values for key in keys)
+
+    @property
+    def complete(self) -> bool:
+        return self.has(*(key for key, spec in TABLES[self.kind].items() if spec.required))
+
+    def pick(self, keys: Iterable[str]) -> dict[str, Any]:
+        return {key: self.values[key] for key in keys if key in self.values}
+
+    def children(self, kind: str) -> list["Table"]:
+        return [
+            Table(kind, raw, self.findings, f"{self.place}, {_label(kind, raw, number)}".removeprefix(", "))
+            for number, raw in enumerate(self.values.get(kind, ()), 1)
+        ]
+
+    def mistake(self, text: str) -> None:
+        self.findings.mistakes.append(self._located(text))
+
+    def doubt(self, text: str) -> None:
+        self.findings.doubts.append(self._located(text))
+
+    def require(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            if key not in self.given:
+                self.mistake(f"{key} is missing; give {TABLES[self.kind][key].wanted}")
+
+    def refers(self, key: str, name: str | None, known: Collection[str], what: str) -> bool:
+        """Whether a name is among those known; reports it if it is not."""
+        if name is not None and name not in known:
+            self.mistake(f"{key} names {quoted(name)}, which is not {what}; {suggestion(name, known)}")
+        return name in known
+
+    def _located(self, text: str) -> str:
+        return ": ".join(part for part in (self.findings.file, self.place, text) if part)
+
+    def _take(self, key: str | None, value: object) -> None:
+        if key is None:
+            return
+        self.given.add(key)
+        spec = TABLES[self.kind][key]
+        try:
+            self.values[key] = spec.adapter.validate_python(value)
+        except ValidationError:
+            self.mistake(f"{key} is {_shown(value)}; give {spec.wanted}")
+
+    def _meant(self, key: str, raw: Mapping[str, Any]) -> None:
+        """Reports an unknown key. The key that was meant is then not also reported as missing."""
+        known = TABLES[self.kind]
+        homes = [kind for kind, keys in TABLES.items() if key in keys]
+        free = [name for name in known if name not in raw]
+        meant = _OTHER_WORDS[key] if _OTHER_WORDS.get(key) in free else nearest(key, free) or nearest(key, known)
+        if homes and (meant is None or "" in homes):
+            remedy = "move it to the top, above the first table" if "" in homes else f"it belongs to a {homes[0]}"
+            if key in ("bay", "section", "tower"):
+                remedy = f"head it [[{homes[0]}.{key}]]"
+        elif meant:
+            self.given.add(meant)
+            remedy = f"did you mean {meant}?"
+        else:
+            remedy = f"remove it, or use one of {', '.join(known)}"
+        self.mistake(f"unknown key {quoted(key)}; {remedy}")
+
+
+def _label(kind: str, raw: Mapping[str, Any], number: int) -> str:
+    if isinstance(raw.get("id"), str | int):
+        return f"{kind} {quoted(str(raw['id']))}"
+    key = next((key for key in _NAMING_KEYS if key in raw), None)
+    return f"{kind} {number}" + (f" ({key} {_shown(raw[key])})" if key else "")
+
+
+def _shown(value: object) -> str:
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= 60 else text[:57] + "..."
