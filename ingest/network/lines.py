@@ -126,7 +126,7 @@ def read_coupling(
     for line, start in ((first, 0), (second, 3)):
         constants = MatrixConstants(**{key: _block(matrix, start, start) for key, matrix in matrices.items()})
         physics.check_matrices(table, constants, hz)
-        if line.sections:
+        if line_tables[line.id].given & {*SEQUENCE, *MATRIX_KEYS, *GEOMETRY, "section"}:
             table.doubt(f"the 6x6 matrices replace the constants given for {quoted(line.id)}; remove those")
         section = Section(line.length_km, constants, line_tables[line.id].get("wave_km_per_s"))
         lines[line.id] = replace(line, sections=(section,))

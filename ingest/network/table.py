@@ -21,6 +21,8 @@ class Findings:
     file: str
     mistakes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    gaps: set[str] = field(default_factory=set)
+    """Those of the mistakes that are only values still to be filled in."""
 
 
 class Table:
@@ -66,6 +68,7 @@ class Table:
         for key in keys:
             if key not in self.given:
                 self.mistake(f"{key} is missing; give {TABLES[self.kind][key].wanted}")
+                self.findings.gaps.add(self.findings.mistakes[-1])
 
     def refers(self, key: str, name: str | None, known: Collection[str], what: str) -> bool:
         """Whether a name is among those known; reports it if it is not."""

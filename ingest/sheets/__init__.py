@@ -1,1 +1,6 @@
-"""Tables as people save them: outage logs, patrol logs, line data and tower lists."""
+"""Spreadsheets in: outage logs, patrol logs, line data and tower lists, from CSV and XLSX."""
+
+from .patrol import read_patrol_log
+from .trips import read_trips
+
+__all__ = ["read_patrol_log", "read_trips"]

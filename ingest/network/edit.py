@@ -1,0 +1,86 @@
+"""Changing some values of a user's network file, while its comments and layout stay."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.items import InlineTable
+
+from ...records.errors import InputError
+from ..typed import read_typed_text
+from .dump import toml_text, toml_value
+from .syntax import parse_toml, tidy
+
+
+class Revision:
+    """A network file's text under change. The file need be valid TOML only, so a draft can be filled in.
+
+    Each `set_` takes the file's own keys. A value of None removes its key; `note` becomes a comment on each new value.
+    """
+
+    def __init__(self, text: str = "", name: str = "network.toml") -> None:
+        parse_toml(text, name)
+        self.document: Any = tomlkit.parse(tidy(text).rstrip("\n") + "\n")
+
+    @classmethod
+    def of(cls, path: Path) -> "Revision":
+        return cls(read_typed_text(path, "network file"), str(path))
+
+    @property
+    def text(self) -> str:
+        return tomlkit.dumps(self.document).lstrip("\n")
+
+    def add_line(self, line_id: str) -> None:
+        self.document = tomlkit.parse(self.text + toml_text({"line": [{"id": line_id}]}))
+
+    def set_top(self, values: Mapping[str, Any], note: str = "") -> None:
+        _update(self.document, values, note)
+
+    def set_line(self, line_id: str, values: Mapping[str, Any], note: str = "") -> None:
+        _update(_find(self.document["line"], "id", line_id), values, note)
+
+    def set_section(self, line_id: str, index: int, values: Mapping[str, Any], note: str = "") -> None:
+        """`index` is into `Line.sections`, so 0 also means a line that gives its constants as a whole."""
+        line = _find(self.document["line"], "id", line_id)
+        _update(_listed(line["section"])[index] if "section" in line else line, values, note)
+
+    def set_recorder(self, index: int, values: Mapping[str, Any], note: str = "") -> None:
+        """`index` is into `Network.recorders`."""
+        _update(_listed(self.document["recorder"])[index], values, note)
+
+    def set_bay(self, recorder_index: int, line_id: str, values: Mapping[str, Any], note: str = "") -> None:
+        _update(_find(_listed(self.document["recorder"])[recorder_index]["bay"], "line", line_id), values, note)
+
+
+def save_new(path: Path, text: str) -> None:
+    """Writes a network file, and never over an existing one: that may hold hours of someone's work."""
+    try:
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{path}: this file exists and is left as it is; give a new name with --out") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); give another place with --out") from None
+
+
+def _listed(tables: Any) -> Any:
+    return [tables] if isinstance(tables, Mapping) else tables
+
+
+def _find(tables: Any, key: str, name: str) -> Any:
+    return next(table for table in _listed(tables) if str(table.get(key, "")).strip() == name)
+
+
+def _update(table: Any, values: Mapping[str, Any], note: str) -> None:
+    for key, value in values.items():
+        if value is None or isinstance(table.get(key), list):
+            table.pop(key, None)
+        if value is None:
+            continue
+        had_comment = key in table and bool(table.item(key).trivia.comment)
+        table[key] = tomlkit.value(toml_value(value))
+        if note and not had_comment and not isinstance(table, InlineTable):
+            table.item(key).comment(" ".join("".join(filter(str.isprintable, note)).split()))

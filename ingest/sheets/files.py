@@ -1,0 +1,99 @@
+"""The cells of a CSV file or a workbook, before anything is known of their meaning."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from ...records.errors import InputError
+from ..text import decode_text
+from ..typed import read_typed_bytes
+
+MOST_ROWS = 200_000
+MOST_COLUMNS = 256
+"""Further columns are not read."""
+MOST_UNPACKED_BYTES = 200_000_000
+SEPARATORS = ",;\t|"
+UNCALCULATED = "#UNCALCULATED"
+"""Stands for a formula whose result the workbook does not hold."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One worksheet, or one way to split a CSV file."""
+
+    rows: Sequence[Sequence[object]]
+    title: str = ""
+    separator: str = ""
+
+
+def read_grids(path: Path, what: str) -> list[Grid]:
+    """A workbook's visible sheets, or a CSV file split by each separator that it holds."""
+    data = read_typed_bytes(path, what)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
+    return _worksheets(path, data) if data.startswith(b"PK\x03\x04") else _splits(path, decode_text(data))
+
+
+def _splits(path: Path, text: str) -> list[Grid]:
+    text = re.sub(r"\r+\n?", "\n", text).replace("\0", "").rstrip("\x1a")
+    # Excel obeys such a first line and does not count it as a row.
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    grids, failure = [], None
+    for separator in declared[1] if declared else [each for each in SEPARATORS if each in text] or ",":
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ")
+        try:
+            grids.append(Grid(_limited(path, reader), separator=separator))
+        except csv.Error as error:
+            failure = f"{path}: row {reader.line_num} is not CSV ({error}); look for a quote that is never closed"
+    if failure and not grids:
+        raise InputError(failure)
+    return grids
+
+
+def _worksheets(path: Path, data: bytes) -> list[Grid]:
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_UNPACKED_BYTES:
+            raise InputError(
+                f"{path}: unpacks to more than {MOST_UNPACKED_BYTES // 10**6} MB; save only the sheet needed"
+            )
+        results, formulas = _workbook(path, data, results=True), _workbook(path, data, results=False)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its ZIP and XML readers raise.
+        raise InputError(f"{path}: not a readable .xlsx workbook ({error}); save it again as .xlsx or CSV") from None
+    return [
+        Grid([list(map(_result, *rows)) for rows in zip(results[title], formulas[title], strict=True)], title)
+        for title in results
+    ]
+
+
+def _result(result: object, formula: object) -> object:
+    """A formula that may give empty text is saved with no result, and is taken at its word."""
+    return UNCALCULATED if result is None and formula is not None and '""' not in str(formula) else result
+
+
+def _workbook(path: Path, data: bytes, results: bool) -> dict[str, list[Sequence[object]]]:
+    from openpyxl import load_workbook
+
+    sheets = {}
+    with warnings.catch_warnings(action="ignore"):
+        for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=results).worksheets:
+            if sheet.sheet_state == "visible":
+                sheet.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
+                sheets[sheet.title] = _limited(path, sheet.iter_rows(values_only=True))
+    return sheets
+
+
+def _limited(path: Path, rows: Iterable[Sequence[object]]) -> list[Sequence[object]]:
+    remaining = iter(rows)
+    kept = [row[:MOST_COLUMNS] for row in islice(remaining, MOST_ROWS)]
+    if any(any(row) for row in remaining):
+        raise InputError(f"{path}: more than the limit of {MOST_ROWS} rows; split it")
+    return kept

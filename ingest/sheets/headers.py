@@ -1,0 +1,90 @@
+"""A column's heading, taken apart into what the column holds and its unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Vocabulary = Mapping[str, str]
+"""For each column that a reader wants, a pattern for its headings: lower case, with no unit, space or punctuation."""
+
+_SYMBOLS = {
+    "ω": " ohm ",
+    "μ": "u",
+    "/": " per ",
+    "%": " percent ",
+    "°": " deg ",
+    "#": " no ",
+    "p.u.": "pu",
+    "p.u": "pu",
+}
+_SPELLINGS = {
+    "km": "kms|kilomet(er|re)s?",
+    "m": "met(er|re)s?",
+    "mi": "miles?",
+    "ft": "feet|foot",
+    "ohm": "ohms",
+    "deg": "degrees?",
+    "s": "siemens|mhos?",
+    "us": "microsiemens|micromhos?|umhos?",
+    "v": "volts?",
+    "percent": "pct",
+    "primary": "prim?",
+    "secondary": "sec",
+}
+_UNIT_WORDS = {
+    *_SPELLINGS,
+    "kft",
+    "per",
+    "unit",
+    "pu",
+    "ms",
+    "uf",
+    "nf",
+    "kv",
+    "mva",
+    "mvar",
+    "utc",
+    "gmt",
+    "total",
+    "in",
+}
+_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+    unit: str
+    """In one spelling, such as `ohm per km`. Empty if the heading gives none."""
+    aside: str = ""
+    """What stood in brackets, as written."""
+
+
+def parse_heading(text: str) -> Heading:
+    aside = " ".join(_BRACKETS.findall(text)).strip()
+    words = _words(_BRACKETS.sub(" ", text))
+    end = len(words)
+    while end and words[end - 1] in _UNIT_WORDS:
+        end -= 1
+    return Heading("".join(words[:end] or words), unit_of(" ".join([*words[end:], aside])), aside)
+
+
+def unit_of(text: str) -> str:
+    unit = " ".join(word for word in _words(text) if word not in ("in", "primary"))
+    return re.sub(r" ?\b(total|per line)\b ?", "", unit.replace("per unit", "pu")).removeprefix("per ")
+
+
+def is_unit(text: str) -> bool:
+    return set(_words(text)) <= _UNIT_WORDS
+
+
+def _words(text: str) -> list[str]:
+    text = unicodedata.normalize("NFKD", text).casefold()
+    text = "".join(character for character in text if not unicodedata.combining(character))
+    for symbol, word in _SYMBOLS.items():
+        text = text.replace(symbol, word)
+    return [
+        next((unit for unit, spellings in _SPELLINGS.items() if re.fullmatch(spellings, word)), word)
+        for word in re.findall(r"[^\W_]+", text)
+    ]
