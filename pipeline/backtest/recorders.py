@@ -1,0 +1,118 @@
+"""The recorders of a simulated network: their channels, and names for their files."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import count
+
+from ...records.errors import InputError
+from ...records.network import Bay, ChannelRef, Correction, Network, Recorder
+from ...records.recording import Quantity
+from .circuit import Probe
+
+RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic")
+UNSAFE = re.compile(r'[\x00-\x1f<>:"/\\|?*,\[\]]+')
+"""Not allowed in a Windows file name, in a field of a configuration file, or outside a glob."""
+
+
+@dataclass(frozen=True)
+class Wire:
+    """What one analogue channel measures. `phase` is A, B, C, or N for the sum of the three; a spare has no probe."""
+
+    name: str
+    quantity: Quantity = "voltage"
+    probe: Probe | None = None
+    phase: str = ""
+    correction: Correction | None = None
+
+
+def with_recorders(network: Network, gps: bool) -> Network:
+    """The network with a recorder at each line end if it has none, and with names wherever channels could be mixed up."""
+    recorders = network.recorders or tuple(
+        Recorder(bus, _safe(bus), _safe(line.id), clock="gps" if gps else "free", bays=(Bay(line.id),))
+        for line in network.lines
+        for bus in line.buses
+        if not network.bus(bus).junction
+    )
+    return replace(
+        network,
+        recorders=tuple(
+            replace(one, bays=tuple(_named(network, one, bay) for bay in one.bays)) if len(one.bays) > 1 else one
+            for one in recorders
+        ),
+    )
+
+
+def wiring(network: Network, recorder: Recorder) -> tuple[Wire, ...]:
+    """The channels in order. Those that the file gives by number stand at that number."""
+    wires: dict[ChannelRef, Wire] = {}
+
+    def connect(ref: ChannelRef, quantity: Quantity, probe: Probe, phase: str, correction: Correction | None) -> None:
+        name = ref if isinstance(ref, str) else _name(probe, phase)
+        wires.setdefault(ref, Wire(name, quantity, probe, phase, correction))
+
+    for given in recorder.bays:
+        bay, current = _named(network, recorder, given), Probe("current", recorder.bus, given.line)
+        for ref, phase in zip(bay.voltages or (), "ABC", strict=False):
+            connect(ref, "voltage", _voltage_probe(network, recorder, bay), phase, bay.voltage_correction)
+        for ref, phase in zip(bay.currents or (), "ABC", strict=False):
+            connect(ref, "current", current, phase, bay.current_correction)
+        if bay.residual_current:
+            connect(bay.residual_current, "current", current, "N", None)
+    if not recorder.bays:
+        for phase in "ABC":
+            connect(_name(bus := Probe("bus", recorder.bus), phase), "voltage", bus, phase, None)
+    free = (number for number in count(1) if number not in wires)
+    ordered = sorted(wires.items(), key=lambda item: item[1].quantity == "current")
+    placed = {ref if isinstance(ref, int) else next(free): wire for ref, wire in ordered}
+    return tuple(placed.get(number) or Wire(f"Spare {number}") for number in range(1, max(placed) + 1))
+
+
+def identity(recorder: Recorder, number: int) -> tuple[str, str]:
+    """The station and device for a record's first line."""
+    return recorder.station or _safe(recorder.bus), recorder.device or f"SIM{number + 1}"
+
+
+def record_path(recorder: Recorder, number: int, stamp: str) -> str:
+    """A path below the inbox that holds `stamp`, and that matches the recorder's glob if it has one."""
+    station, device = identity(recorder, number)
+    stem = f"{stamp}_{_safe(device)}_{number + 1}"
+    if not recorder.path:
+        return f"{_safe(station)}/{stem}.cfg"
+    glob = recorder.path.replace("\\", "/")
+    if "*" not in glob or glob.startswith("/") or ":" in glob or ".." in glob.split("/"):
+        raise InputError(
+            f'recorder "{recorder.name}": cannot name simulated records after the path "{recorder.path}"; '
+            'it must lie below the inbox and hold a *, as in "north/*"'
+        )
+    glob = re.sub(r"\[!.*?\]|\?", "_", glob)
+    glob = re.sub(r"\[(.).*?\]", r"\1", glob)
+    glob = re.sub(r"\.\*$", ".cfg", glob) if glob.count("*") > 1 else glob
+    head, _, tail = glob.rpartition("*")
+    path = re.sub(r"\*+", "x", head.removesuffix("*")) + stem + tail
+    return path if path.lower().endswith(RECORD_SUFFIXES) else path + ("/record.cfg" if tail else ".cfg")
+
+
+def _named(network: Network, recorder: Recorder, bay: Bay) -> Bay:
+    """A bay that names its residual current and no phase currents is taken to have none."""
+
+    def names(probe: Probe) -> tuple[str, str, str]:
+        return _name(probe, "A"), _name(probe, "B"), _name(probe, "C")
+
+    currents = None if bay.residual_current else names(Probe("current", recorder.bus, bay.line))
+    voltages = names(_voltage_probe(network, recorder, bay))
+    return replace(bay, voltages=bay.voltages or voltages, currents=bay.currents or currents)
+
+
+def _voltage_probe(network: Network, recorder: Recorder, bay: Bay) -> Probe:
+    here = bay.line, recorder.bus, "line"
+    line_side = any((one.line, one.bus, one.voltage_side) == here for one in network.series_capacitors)
+    return Probe("line", recorder.bus, bay.line) if line_side else Probe("bus", recorder.bus)
+
+
+def _name(probe: Probe, phase: str) -> str:
+    label = "3I0" if phase == "N" else ("I" if probe.kind == "current" else "V") + phase
+    return f"{_safe(probe.line)} {label}" if probe.line else label
+
+
+def _safe(name: str) -> str:
+    return UNSAFE.sub("_", name).strip(" .") or "_"
