@@ -84,12 +84,17 @@ def sinusoids(values: np.ndarray, period: float, count: int) -> np.ndarray:
     return np.sqrt(2) * (values[..., None] * np.exp(2j * np.pi / period * np.arange(count))).real
 
 
-def measure_frequency(samples: np.ndarray, rate_hz: float, guess_hz: float, start_s: float, end_s: float) -> float:
-    """From how far the rows' phasors turn between the two halves of a steady stretch of two cycles or more."""
+def measure_frequency(
+    samples: np.ndarray, rate_hz: float, guess_hz: float, start_s: float, end_s: float
+) -> float | None:
+    """From how far the rows' phasors turn across a stretch of two cycles or more. None if that is not steady."""
     width_s = max((end_s - start_s) / 2, 1.5 / guess_hz)
     apart_s = end_s - start_s - width_s
     if apart_s < 0.4 / guess_hz:
-        return guess_hz
+        return None
     early = window_phasors(samples, rate_hz, guess_hz, start_s, start_s + width_s).values
     late = window_phasors(samples, rate_hz, guess_hz, end_s - width_s, end_s).values
-    return guess_hz + float(np.angle(np.nansum(late * early.conj()))) / (2 * np.pi * apart_s)
+    turn = np.nansum(late * early.conj())
+    if not abs(turn) > 0.9995 * np.nansum(np.abs(early) ** 2 + np.abs(late) ** 2) / 2:
+        return None
+    return guess_hz + float(np.angle(turn)) / (2 * np.pi * apart_s)

@@ -1,0 +1,75 @@
+"""When a waveform stops repeating itself. Positions are sample numbers, and `period` is the samples in a cycle."""
+
+import numpy as np
+
+JUMP = 4.0
+"""A disturbance lifts the cycle-to-cycle change to this many times what noise and drift gave just before it."""
+STEP = 2.2
+"""The same within a fault, where the change left by ringing and the decaying offset only ever dies down."""
+
+
+def cycle_change(samples: np.ndarray, period: float) -> np.ndarray:
+    """x(t) - x(t - T), NaN during the first cycle. Interpolated so that it is exactly zero for a steady sinusoid."""
+    whole = int(period)
+    step = 2 * np.pi / period
+    early, late = np.sin(step * np.array([period - whole, whole + 1 - period])) / np.sin(step)
+    change = np.full(samples.shape, np.nan, dtype=samples.dtype)
+    past = samples[..., : max(samples.shape[-1] - whole, 1)]
+    change[..., whole + 1 :] = samples[..., whole + 1 :] - late * past[..., 1:] - early * past[..., :-1]
+    return change
+
+
+def length(rows: np.ndarray) -> np.ndarray:
+    """The length of the vector that the rows make at each sample."""
+    return np.sqrt(np.einsum("ij,ij->j", rows, rows))
+
+
+def rises(activity: np.ndarray, period: float, least: float, ratio: float = JUMP, cycles: float = 1.0) -> list[int]:
+    """The last quiet sample before each place where `activity` leaps above `least`, and above `ratio` times its
+    peak over the `cycles` before. Where activity is NaN nothing is known, so nothing can leap from there."""
+    width = max(round(period / 4), 1)
+    peaks = activity[: len(activity) // width * width].reshape(-1, width).max(axis=1)
+    before = np.full(len(peaks), np.nan)
+    for back in range(2, 2 + round(4 * cycles)):  # the block just before may already hold the start of the leap
+        before[back:] = np.fmax(before[back:], peaks[:-back])
+    found: list[int] = []
+    for block in np.flatnonzero(peaks > np.maximum(ratio * before, least)):
+        first = (block - 1) * width
+        if found and first < found[-1] + period / 2:
+            continue
+        part = activity[first - width : first + 2 * width]
+        quiet = max(1.3 * before[block], 0.01 * peaks[block])
+        risen = int(np.argmax(part > max(0.1 * peaks[block], min(ratio, 2.0) * before[block])))
+        below = np.flatnonzero(part[:risen] <= quiet)
+        found.append(int(first - width + (below[-1] if len(below) else 0)))
+    return found
+
+
+def steps(change: np.ndarray, period: float, least: float) -> list[int]:
+    """Abrupt changes during a fault, from the `cycle_change` of a set of channels that begins at the inception.
+
+    The first cycle and a quarter cannot be judged, as it is still being compared with the time before the fault.
+    """
+    lag = max(round(period / 6), 1)  # a difference over 60 degrees drops the offset and leaves a sinusoid's size
+    activity = np.full(change.shape[-1], np.nan)
+    settled = int(period) + 2
+    activity[settled + lag :] = length(change[:, settled + lag :] - change[:, settled : max(len(activity) - lag, 0)])
+    return rises(activity, period, least, STEP, cycles=0.75)
+
+
+def pole_opening(currents: np.ndarray, period: float) -> int | None:
+    """The first sample from which some phase's current has stopped for a cycle, or None.
+
+    Judged on the swing, since a current transformer's output tails off slowly after the current has gone.
+    """
+    width = round(period)
+    lag = max(round(period / 6), 1)
+    swing = (currents[:, lag:] - currents[:, :-lag]) ** 2
+    if swing.shape[1] <= 2 * width:
+        return None
+    energy = np.cumsum(swing, axis=1, dtype=float)
+    cycle = energy[:, width:] - energy[:, :-width]
+    stopped = cycle[:, width:] < 0.05**2 * cycle[:, :-width]
+    stopped &= cycle[:, :-width] > 0.01**2 * np.nanmax(cycle, initial=0.0)
+    hits = np.flatnonzero(stopped.any(axis=0))
+    return int(hits[0]) + width + 1 if len(hits) else None
