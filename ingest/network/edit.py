@@ -81,6 +81,7 @@ def _update(table: Any, values: Mapping[str, Any], note: str) -> None:
         if value is None:
             continue
         had_comment = key in table and bool(table.item(key).trivia.comment)
-        table[key] = tomlkit.value(toml_value(value))
+        # A list of tables that fits on no line gets headed tables.
+        table[key] = value if key == "section" else tomlkit.value(toml_value(value))
         if note and not had_comment and not isinstance(table, InlineTable):
             table.item(key).comment(" ".join("".join(filter(str.isprintable, note)).split()))

@@ -67,7 +67,9 @@ def parse_heading(text: str) -> Heading:
     end = len(words)
     while end and words[end - 1] in _UNIT_WORDS:
         end -= 1
-    return Heading("".join(words[:end] or words), unit_of(" ".join([*words[end:], aside])), aside)
+    name, unit = "".join(words[:end] or words), unit_of(" ".join([*words[end:], aside]))
+    # "Base MVA" and "Base kV" differ in nothing but their unit.
+    return Heading(unit + name if name == "base" else name, unit, aside)
 
 
 def unit_of(text: str) -> str:

@@ -24,10 +24,10 @@ class Numbers:
         self.sheet = sheet
         self.points = {key: {_decimal_mark(row[key]) for row in sheet.rows} - {""} for key in keys if key in sheet}
 
-    def read(self, row: Row, key: str, most: float = math.inf) -> float:
-        """A cell's number, in its column's unit. A thousands mark that would take it above `most` is none."""
-        digits, exponent, unit = _parts(row[key])
-        if unit and unit != self.sheet.columns[key].heading.unit:
+    def read(self, row: Row, key: str, most: float = math.inf, unit: str = "") -> float:
+        """A cell's number, in its column's unit or else `unit`. A thousands mark that would take it above `most` is none."""
+        digits, exponent, own_unit = _parts(row[key])
+        if own_unit and own_unit != (self.sheet.columns[key].heading.unit or unit):
             row[key].refuse("has a unit that its heading does not give; put the unit in the heading")
         return self._value(row[key], key, digits, exponent, most)
 
@@ -61,7 +61,7 @@ class Numbers:
             return "."
         if len(points) != 1:
             cell.refuse(
-                f"is ambiguous, as {mark!r} may mark decimals or thousands; add a 0 after the decimals, or remove the mark"
+                f"is ambiguous, as {mark!r} may mark decimals or thousands; add a 0 to the decimals, or drop the mark"
             )
         return next(iter(points))
 

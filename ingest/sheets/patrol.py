@@ -66,7 +66,7 @@ class _Reader:
             tower=tower.id if tower else row["tower"].text if row["tower"] else None,
             truth_error_km=self.numbers.km(row, "error", 100.0) if row["error"] else None,
             fault_type=_fault_type(row["type"]),
-            fault_ohm=self.numbers.read(row, "ohm", 1e5) if row["ohm"] else None,
+            fault_ohm=self.numbers.read(row, "ohm", 1e5, "ohm") if row["ohm"] else None,
             group=row["group"].text,
             note=row["note"].text,
             records=records,
