@@ -1,0 +1,120 @@
+"""What an event's page shows in support of its verdict, as curves and figures that are ready to draw."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Style = Literal["A", "B", "C", "N", "series", "guide", "point", "steps"]
+"""A phase, the residual, one of several alike, something to compare with, a place, or a status channel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    style: Style = "series"
+
+
+@dataclass(frozen=True)
+class Band:
+    """A stretch of a chart's x axis, or one value of it where `start` equals `end`."""
+
+    label: str
+    start: float
+    end: float
+    kind: Literal["fault", "window", "event"] = "event"
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Values over a grid, in decibels below the largest. Rows go with `y`."""
+
+    x: np.ndarray
+    y: np.ndarray
+    decibels: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    title: str
+    y_label: str
+    curves: tuple[Curve, ...] = ()
+    bands: tuple[Band, ...] = ()
+    picture: Picture | None = None
+    y_range: tuple[float, float] | None = None
+    height: float = 1.0
+    """Against a panel of waveforms."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Panels one above the other, on one x axis."""
+
+    key: str
+    title: str
+    caption: str
+    x_label: str
+    panels: tuple[Panel, ...]
+    x_range: tuple[float, float] | None = None
+    """What is shown first."""
+    to_scale: bool = False
+    """Both axes have the same unit."""
+    aside: bool = False
+    """Of lesser interest, and so folded away."""
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One step in the clearing of a fault, as one station saw it."""
+
+    after_s: float
+    """After inception."""
+    bus: str
+    what: str
+    source: str
+
+
+@dataclass(frozen=True)
+class PhasorRow:
+    name: str
+    unit: str
+    before: complex | None
+    during: complex
+
+
+@dataclass(frozen=True)
+class PhasorTable:
+    """RMS phasors at one line end. `window_s` is that of the fault's, after inception."""
+
+    title: str
+    window_s: tuple[float, float]
+    voltages: tuple[PhasorRow, ...]
+    currents: tuple[PhasorRow, ...]
+
+
+@dataclass(frozen=True)
+class RelayFigure:
+    """The distance that a relay wrote in its record's header, from its own bus. No verdict rests on it."""
+
+    path: str
+    bus: str
+    line: str | None
+    distance_km: float | None
+    """None where the header does not make its unit clear."""
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    waveforms: tuple[Chart, ...] = ()
+    timeline: tuple[Moment, ...] = ()
+    status: Chart | None = None
+    phasors: tuple[PhasorTable, ...] = ()
+    analyses: tuple[Chart, ...] = ()
+    relay_figures: tuple[RelayFigure, ...] = ()
+
+    @property
+    def charts(self) -> tuple[Chart, ...]:
+        return (*self.waveforms, *([self.status] if self.status else []), *self.analyses)

@@ -1,0 +1,103 @@
+"""Figures and codes as people read them."""
+
+import cmath
+import math
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+KM_PER_MILE = 1.609344
+STATUS_WORDS = {
+    "located": "Located",
+    "section": "No distance",
+    "external": "External",
+    "no_fault": "No fault",
+    "unlocated": "Not located",
+}
+
+
+def fault_words(fault_type: str | None) -> str:
+    """`AG>ABG` as "phase A to earth, then phases A and B to earth"."""
+    if not fault_type:
+        return "not known"
+    return ", then ".join(_stage_words(stage) for stage in fault_type.split(">"))
+
+
+def _stage_words(code: str) -> str:
+    phases, earth = code.removesuffix("G"), " to earth" * code.endswith("G")
+    if len(phases) == 1:
+        return f"phase {phases}{earth}"
+    if len(phases) == 2:
+        return f"phases {phases[0]} and {phases[1]} to earth" if earth else f"phase {phases[0]} to phase {phases[1]}"
+    return f"all three phases{earth}" if phases else "earth fault"
+
+
+def clock(time_ns: int | None, zone: str = "UTC") -> str:
+    if time_ns is None:
+        return "no date"
+    time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)
+    return time.astimezone(ZoneInfo(zone)).replace(tzinfo=None).isoformat(" ", "milliseconds")
+
+
+def decimals_for(low_km: float, high_km: float) -> int:
+    """No more digits than the interval can bear."""
+    return 2 if high_km - low_km < 2 else 1
+
+
+def stretch(low_km: float, high_km: float) -> str:
+    """Rounded outwards, so that what is printed is never narrower than what was found."""
+    decimals = decimals_for(low_km, high_km)
+    scale = 10**decimals
+    low, high = math.floor(low_km * scale + 1e-6) / scale, math.ceil(high_km * scale - 1e-6) / scale
+    return f"{low:.{decimals}f} to {high:.{decimals}f}"
+
+
+def fixed(value: float, decimals: int = 2) -> str:
+    return f"{value:z.{decimals}f}"
+
+
+def degrees(point: tuple[float, float]) -> str:
+    """Latitude and longitude to a metre, as a map's search box takes them."""
+    return f"{point[0]:.5f}, {point[1]:.5f}"
+
+
+def polar(value: complex | None, unit: str) -> str:
+    if value is None or not cmath.isfinite(value):
+        return "–"
+    size = abs(value)
+    if unit and size >= 1000:
+        size, unit = size / 1000, "k" + unit
+    return f"{size:.{2 if size < 10 else 1 if size < 100 else 0}f} {unit} ∠ {math.degrees(cmath.phase(value)):z.0f}°"
+
+
+def rate(hertz: float) -> str:
+    return f"{hertz / 1e6:.4g} MHz" if hertz >= 1e6 else f"{hertz / 1e3:.4g} kHz"
+
+
+def duration(seconds: float) -> str:
+    size = abs(seconds)
+    if size >= 3000:
+        return f"{seconds / 3600:.1f} h"
+    return f"{seconds:.1f} s" if size >= 1 else f"{seconds * 1e3:z.1f} ms"
+
+
+def sentence(text: str) -> str:
+    """With a full stop. The first letter is left as it is, for it may begin a name."""
+    return text if not text or text.endswith((".", "?", "!")) else text + "."
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    "clock": clock,
+    "degrees": degrees,
+    "duration": duration,
+    "fault_words": fault_words,
+    "fixed": fixed,
+    "miles": lambda km: km / KM_PER_MILE,
+    "polar": polar,
+    "rate": rate,
+    "sentence": sentence,
+    "status_words": STATUS_WORDS.get,
+    "stretch": stretch,
+    "words": lambda code: code.replace("_", " ").capitalize(),
+}
