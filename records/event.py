@@ -24,6 +24,10 @@ class Feed:
     """3V0, where it has a channel of its own."""
     scaled: bool = True
     """False where the file does not say how to reach primary values, so that only shapes and times can be used."""
+    line_voltage: np.ndarray | None = None
+    """A line-to-line voltage, where the record has no phase voltages."""
+    line_voltage_phases: str | None = None
+    """Which one: `AB`, `BC` or `CA`."""
 
 
 @dataclass(frozen=True, eq=False)

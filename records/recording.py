@@ -25,6 +25,10 @@ class Channel:
     """Brings `values` to primary volts or amperes. None where the file does not say how."""
     skew_s: float = 0.0
     """How much later than the record's time axis this channel was sampled."""
+    unit_scale: float | None = None
+    """Brings `values` to volts or amperes on their own side. None where the file gives no such unit."""
+    ratio: float | None = None
+    """Primary over secondary. None where the file gives none, or 1:1."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,12 @@ class Recording:
     revision: str = ""
     header: str = ""
     member: str = ""
-    """The record's name inside its archive, if `path` is one."""
+    """The record's name inside its archive, if `path` is one that holds several."""
     flags: tuple[str, ...] = ()
     """What was odd or unknown about the file, each in plain words."""
+    notes: tuple[str, ...] = ()
+    """The same for oddities that were dealt with, and leave no doubt about a result."""
+    declared_samples: int = 0
+    """As the configuration gives it, which the data file may not bear out."""
+    clock_unlocked: bool = False
+    """Whether the file says that its clock had lost its time source."""
