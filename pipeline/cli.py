@@ -5,6 +5,7 @@ import sys
 import typer
 
 from ..records.errors import InputError
+from .commands.simulate import simulate
 
 app = typer.Typer(
     help="Locate power-line faults from COMTRADE records.",
@@ -12,6 +13,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(simulate)
 
 
 @app.callback()

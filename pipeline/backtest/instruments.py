@@ -11,7 +11,7 @@ from ...records.network import Correction, Network
 from ...records.recording import Channel, Recording
 from .circuit import Ports
 from .laplace import Axis
-from .recorders import Wire, identity, record_path, wiring
+from .recorders import Wire, identity, record_path, safe_name, wiring
 from .switching import Transient
 
 CVT_QUALITY = 0.15
@@ -131,7 +131,7 @@ class Instrument:
 
 
 def magnetising_current(primary: np.ndarray, step_s: float, flux: float, knee: float) -> np.ndarray:
-    """What a core with a sharp knee and a resistive burden takes from the secondary: all, while its flux is at the knee.
+    """What a core with a sharp knee and a resistive burden takes from the secondary: all, while at the knee.
 
     Flux is in ampere-seconds. It moves one way between two current zeros, so each half-wave is one running sum.
     """
@@ -171,5 +171,8 @@ def _interpolate(waves: np.ndarray, axis: Axis, time_s: np.ndarray) -> np.ndarra
 
 
 def _channel(wire: Wire, values: np.ndarray) -> Channel:
-    unit, circuit = "A" if wire.quantity == "current" else "V", wire.probe.line if wire.probe else ""
+    unit, circuit = (
+        "A" if wire.quantity == "current" else "V",
+        safe_name(wire.probe.line) if wire.probe and wire.probe.line else "",
+    )
     return Channel(wire.name, unit, values, wire.phase, circuit, wire.quantity, to_primary=1.0)

@@ -26,9 +26,9 @@ class Wire:
 
 
 def with_recorders(network: Network, gps: bool) -> Network:
-    """The network with a recorder at each line end if it has none, and with names wherever channels could be mixed up."""
+    """The network with a recorder at each line end if it has none, and names where channels could be mixed up."""
     recorders = network.recorders or tuple(
-        Recorder(bus, _safe(bus), _safe(line.id), clock="gps" if gps else "free", bays=(Bay(line.id),))
+        Recorder(bus, safe_name(bus), safe_name(line.id), clock="gps" if gps else "free", bays=(Bay(line.id),))
         for line in network.lines
         for bus in line.buses
         if not network.bus(bus).junction
@@ -69,15 +69,15 @@ def wiring(network: Network, recorder: Recorder) -> tuple[Wire, ...]:
 
 def identity(recorder: Recorder, number: int) -> tuple[str, str]:
     """The station and device for a record's first line."""
-    return recorder.station or _safe(recorder.bus), recorder.device or f"SIM{number + 1}"
+    return recorder.station or safe_name(recorder.bus), recorder.device or f"SIM{number + 1}"
 
 
 def record_path(recorder: Recorder, number: int, stamp: str) -> str:
     """A path below the inbox that holds `stamp`, and that matches the recorder's glob if it has one."""
     station, device = identity(recorder, number)
-    stem = f"{stamp}_{_safe(device)}_{number + 1}"
+    stem = f"{stamp}_{safe_name(device)}_{number + 1}"
     if not recorder.path:
-        return f"{_safe(station)}/{stem}.cfg"
+        return f"{safe_name(station)}/{stem}.cfg"
     glob = recorder.path.replace("\\", "/")
     if "*" not in glob or glob.startswith("/") or ":" in glob or ".." in glob.split("/"):
         raise InputError(
@@ -111,8 +111,8 @@ def _voltage_probe(network: Network, recorder: Recorder, bay: Bay) -> Probe:
 
 def _name(probe: Probe, phase: str) -> str:
     label = "3I0" if phase == "N" else ("I" if probe.kind == "current" else "V") + phase
-    return f"{_safe(probe.line)} {label}" if probe.line else label
+    return f"{safe_name(probe.line)} {label}" if probe.line else label
 
 
-def _safe(name: str) -> str:
+def safe_name(name: str) -> str:
     return UNSAFE.sub("_", name).strip(" .") or "_"

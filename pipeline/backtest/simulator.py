@@ -71,7 +71,7 @@ class Simulator:
                 f"{max(after_s, self._before_s):g} s at {fastest_hz:,.0f} Hz is too long a record to simulate; "
                 f"the limit at this rate is {MOST_SAMPLES * OVERSAMPLING / solver_hz:.3g} s"
             )
-        self._axis = Axis(1 / solver_hz, after_s)
+        self.after_s, self._axis = after_s, Axis(1 / solver_hz, after_s)
         self._s = np.append(self._axis.s, 2j * np.pi * self._frequency_hz)
         errors = np.random.default_rng([seed, 0]).uniform(-1, 1, (len(network.lines), 2))
         errors = 1 + errors * [flaws.z1_percent / 100, flaws.z0_percent / 100]
@@ -116,9 +116,9 @@ class Simulator:
 
     def _scene_of(self, line: Line) -> tuple[Circuit, list[Instrument]]:
         """The island around the line and its recorders. Only the last is kept, as each takes megabytes."""
-        if self._scene and line in self._scene[0].lines:
-            if line.id == UNLISTED or self._scene[0].network is self.network:
-                return self._scene
+        lines = self._scene[0].lines if self._scene else ()
+        if self._scene and line in lines and (line.id == UNLISTED) == (lines[-1].id == UNLISTED):
+            return self._scene
         self._scene, network = None, self.network
         if line.id == UNLISTED:
             network = replace(network, lines=(*network.lines, line))

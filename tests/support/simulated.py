@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from faultloc.pipeline.backtest.faults import Fault, FaultStage
 from faultloc.pipeline.backtest.instruments import Imperfections
 from faultloc.pipeline.backtest.simulator import Simulator
@@ -9,17 +11,7 @@ from faultloc.pipeline.events.binding import bind
 from faultloc.records.constants import Conductor, Geometry, SequenceConstants
 from faultloc.records.network import Bus, Line, Network, Section, Source
 
-__all__ = [
-    "OVERHEAD",
-    "TOWER",
-    "Fault",
-    "FaultStage",
-    "Imperfections",
-    "Simulator",
-    "traces",
-    "two_end",
-    "with_sources",
-]
+__all__ = ["Fault", "FaultStage", "Imperfections", "Simulator"]
 
 OVERHEAD = SequenceConstants(0.0181, 0.2923, 0.2188, 0.9561, 3.86, 2.61)
 TOWER = Geometry(
@@ -45,3 +37,20 @@ def with_sources(network):
 def traces(simulator, fault, seed=0):
     """What each recorder that triggers sees, bound to `simulator.network`."""
     return [bind(recording, simulator.network) for recording in simulator.simulate(fault, seed).recordings]
+
+
+def samples(recording, fault):
+    """Seconds after inception, by the recorder's clock, and the channels as rows."""
+    lead_ns = fault.time_ns - recording.start_ns + (recording.utc_offset_s or 0) * 10**9
+    return recording.time_s - lead_ns / 1e9, np.array([channel.values for channel in recording.analog])
+
+
+def steady(recording, fault, start_s=None, end_s=None):
+    """Peak phasors at 50 Hz with inception as their origin, by default over the last three cycles."""
+    time_s, rows = samples(recording, fault)
+    start_s, end_s = (time_s[-1] - 0.06, time_s[-1]) if start_s is None else (start_s, end_s)
+    inside = (time_s > start_s) & (time_s < end_s)
+    angle, taper = 100 * np.pi * time_s[inside], np.sqrt(np.hanning(inside.sum()))
+    basis = np.array([np.cos(angle), -np.sin(angle), *np.vander(angle - angle.mean(), 3).T])
+    fitted = np.linalg.lstsq((basis * taper).T, (rows[:, inside] * taper).T)[0]
+    return fitted[0] + 1j * fitted[1]
