@@ -26,5 +26,10 @@ def read_typed_bytes(path: Path, what: str) -> bytes:
     return data
 
 
+def is_unicode(data: bytes) -> bool:
+    """False where a code page had to be guessed."""
+    return b"\0" in data or data.decode("utf-8", "ignore").encode() == data
+
+
 def read_typed_text(path: Path, what: str) -> str:
     return decode_text(read_typed_bytes(path, what))

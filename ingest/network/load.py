@@ -1,17 +1,26 @@
 """Network files in."""
 
+import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...records.network import Network
-from ..typed import read_typed_text
-from ..wording import refuse_if_any
+from ..text import decode_text
+from ..typed import is_unicode, read_typed_bytes
+from ..wording import quoted, refuse_if_any
 from .syntax import parse_toml
+
+if TYPE_CHECKING:
+    from .table import Findings
 
 
 def load_network(path: str | PathLike[str]) -> Network:
     """Reads a network file. Raises `InputError` with every mistake in it; doubts go to the network's `warnings`."""
-    return parse_network(read_typed_text(Path(path), "network file"), str(path))
+    network, findings = examine_network(Path(path))
+    refuse_if_any(findings.mistakes)
+    return network
 
 
 def parse_network(text: str, name: str = "network.toml") -> Network:
@@ -21,3 +30,17 @@ def parse_network(text: str, name: str = "network.toml") -> Network:
     network, findings = build_network(parse_toml(text, name), name)
     refuse_if_any(findings.mistakes)
     return network
+
+
+def examine_network(path: Path) -> tuple[Network, "Findings"]:
+    """As much of a network as can be made of a file that may hold mistakes, and what is wrong with it."""
+    from .build import build_network
+
+    data = read_typed_bytes(path, "network file")
+    text = decode_text(data)
+    network, findings = build_network(parse_toml(text, str(path)), str(path))
+    if not is_unicode(data) and (name := re.search(r'(?m)^[^#\n]*"([^"\n]*[^\0-\x7f][^"\n]*)"', text)):
+        findings.doubts.append(
+            f"{path}: not UTF-8, so the code page is a guess; if {quoted(name[1])} is garbled, save the file as UTF-8"
+        )
+    return replace(network, warnings=tuple(dict.fromkeys(findings.doubts))), findings

@@ -84,6 +84,7 @@ def is_unit(text: str) -> bool:
 def _words(text: str) -> list[str]:
     text = unicodedata.normalize("NFKD", text).casefold()
     text = "".join(character for character in text if not unicodedata.combining(character))
+    text = re.sub(r"\bk v\b", "kv", text)
     for symbol, word in _SYMBOLS.items():
         text = text.replace(symbol, word)
     return [

@@ -71,7 +71,9 @@ class LineData:
     def constants(self, row: Row, known: Mapping[str, Any]) -> dict[str, float]:
         """The length and the constants per km. `known` may hold the `kv` and `length_km` that the row lacks."""
         if not row["length"] and "length_km" not in known:
-            row["length" if "length" in self.sheet else self._first].refuse("needs the line's length; add Length (km)")
+            if "length" in self.sheet:
+                row["length"].refuse("needs the line's length")
+            row[self._first].refuse("is of a line with no length; add a column Length (km)")
         length_km = self.numbers.km(row, "length", 3000.0) if row["length"] else known["length_km"]
         if length_km <= 0:
             row["length"].refuse("is no length; give one above 0")

@@ -25,7 +25,7 @@ class Numbers:
         self.points = {key: {_decimal_mark(row[key]) for row in sheet.rows} - {""} for key in keys if key in sheet}
 
     def read(self, row: Row, key: str, most: float = math.inf, unit: str = "") -> float:
-        """A cell's number, in its column's unit or else `unit`. A thousands mark that would take it above `most` is none."""
+        """A cell's number, in its column's unit or else `unit`. Above `most`, 1,234 is read as a decimal."""
         digits, exponent, own_unit = _parts(row[key])
         if own_unit and own_unit != (self.sheet.columns[key].heading.unit or unit):
             row[key].refuse("has a unit that its heading does not give; put the unit in the heading")

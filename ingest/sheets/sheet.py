@@ -30,8 +30,10 @@ class Cell:
     def text(self) -> str:
         whole = isinstance(self.value, float) and self.value.is_integer()
         text = "" if self.value is None else f"{self.value:.0f}" if whole else str(self.value)
-        text = text.replace("\u00a0", " ").strip(" \t\n\u200b\ufeff")
-        return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+        text = re.sub(r"[\u00a0\t\n]+", " ", text).strip(" \u200b\ufeff")
+        # Both are ways to keep a spreadsheet from taking text for a number or a formula.
+        guarded = re.fullmatch(r'="(.*)"', text) or re.fullmatch(r"'([-+=@].*)", text)
+        return guarded[1] if guarded else text
 
     @property
     def address(self) -> str:
@@ -213,6 +215,6 @@ def _is_furniture(row: list[Cell], headings: list[Cell], keys: Collection[int]) 
     return (
         not any(cell.column in keys for cell in filled)
         or [cell.text for cell in filled] == [cell.text for cell in headings if cell]
-        or bool(re.fullmatch(r"(grand |sub)?(totals?|sum):?", first, re.IGNORECASE))
+        or (len(filled) < len(keys) and bool(re.fullmatch(r"(?i)(grand |sub)?(totals?|sum):?", first)))
         or (len(filled) == 1 and bool(re.match(r"#|[^\W\d]{3,}[:.]?(\s+\S+){2,}|[^\W\d]+:", first)))
     )

@@ -13,7 +13,7 @@ from .sheet import LINE_HEADINGS, Cell, Mistakes, Row
 HEADINGS = {
     "tower": "(tower|structure|str|pole|pylon|mast|torre|estrutura)(id|no|nr|number|name)?|id|no|number",
     "line": LINE_HEADINGS,
-    "distance": "(route|cumulative|progressive)?(distance|dist)(from.+)?|route|chainage|station(ing)?|km|mi|mile(age|post)",
+    "distance": "(route|cumulative|progressive)?dist(ance)?(from.+)?|route|chainage|station(ing)?|km|mi|mile(age|post)",
     "span": "(ahead|forward|next|back|previous)?span(length|ahead|back|forward|tonext|fromprevious)?",
     "latitude": "(gps)?lat(itude)?",
     "longitude": "(gps)?(lon|lng|long|longitude)",
@@ -21,7 +21,8 @@ HEADINGS = {
 NEEDS = ("tower", "distance|span|latitude")
 _SEXAGESIMAL = re.compile(
     r"(?P<before>[NSEW])?\s*(?P<sign>[-+])?(?P<degrees>\d+(?:\.\d+)?)\s*[°º:d]?"
-    r"(?:(?<![\d.])\s*(?P<minutes>\d+(?:\.\d+)?)\s*['′’:]?)?(?:(?<![\d.])\s*(?P<seconds>\d+(?:\.\d+)?)\s*(?:[\"″”]|'')?)?"
+    r"(?:(?<![\d.])\s*(?P<minutes>\d+(?:\.\d+)?)\s*['′’:]?)?"
+    r"(?:(?<![\d.])\s*(?P<seconds>\d+(?:\.\d+)?)\s*(?:[\"″”]|'')?)?"
     r"\s*(?P<after>[NSEW])?"
 )
 _CHAINAGE = re.compile(r"K?\s*(\d+)\s*\+\s*((\d{2,3})(?:[.,]\d+)?)", re.IGNORECASE)

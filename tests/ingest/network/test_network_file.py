@@ -1,4 +1,6 @@
+import re
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from network_files import LINE, RECORDER, TOWERS, refusal, saved
 from faultloc.ingest import load_network
 from faultloc.ingest.network import dump_network, parse_network
 from faultloc.ingest.network.edit import Revision, save_new
+from faultloc.ingest.network.schema import TABLES
 from faultloc.ingest.network.towers import ground_km
 from faultloc.records import InputError
 from faultloc.records.constants import Conductor, SequenceConstants
@@ -200,7 +203,9 @@ def test_the_file_as_windows_saves_it(tmp_path, encoding):
         clean.replace('"Ash"', "“Ash”").replace("new/", "new\\").replace("kv = ", "kv\u00a0= ").replace("\n", "\r\n")
     )
     path = saved(tmp_path, "# it’s “ours”\r\n" + typed, "network.toml", encoding)
-    assert asdict(load_network(path)) == asdict(parse_network(clean))
+    network = load_network(path)
+    assert asdict(network) | {"warnings": ()} == asdict(parse_network(clean))
+    assert ["code page is a guess" in warning for warning in network.warnings] == [True] * (encoding == "cp1252")
 
 
 def test_a_path_that_is_no_file(tmp_path):
@@ -247,3 +252,12 @@ def test_a_revision_keeps_the_comments_and_the_old_file(tmp_path):
     assert parse_network(revision.text).recorders[0].bays[0].voltage_correction.gain == (1, 1.01, 1)
     assert "exists" in refusal(save_new, path, revision.text)
     assert path.read_text() == text
+
+
+def test_the_manual_names_every_key_and_its_examples_load():
+    manual = (Path(__file__).parents[3] / "docs" / "network-file.md").read_text(encoding="utf-8")
+    assert [
+        key for keys in TABLES.values() for key in keys if not re.search(rf"[`.\[]{key}[`\]]|\b{key} =", manual)
+    ] == []
+    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert [parse_network(example).warnings for example in examples] == [()] * 3

@@ -25,7 +25,8 @@ def line_from(folder, content, text=DRAFT, **options):
     "content",
     [
         "line,r1_ohm_per_km,x1_ohm_per_km,r0_ohm_per_km,x0_ohm_per_km,b1_us_per_km\nAsh-Beech,0.03,0.3,0.25,0.9,4",
-        "Line data 2026\n\nNAME;R1 [Ω/km];X1 [Ω/km];R0 [Ω/km];X0 [Ω/km];C1 [nF/km]\n\nASH-BEECH;0,03;0,3;0,25;0,9;12,7324",
+        "Line data 2026\n\nNAME;R1 [Ω/km];X1 [Ω/km];R0 [Ω/km];X0 [Ω/km];C1 [nF/km]\n\n"
+        "ASH-BEECH;0,03;0,3;0,25;0,9;12,7324",
         "From,To,R,X,Ro,Xo,B\n,,ohms,ohms,ohms,ohms,µS\nBeech,Ash,3,30,25,90,400\n",
         "R,X,R0,X0,B1,km,Vbase,Sbase\n0.001875,0.01875,0.015625,0.05625,0.64,100,400,100",
         "R1 (% on 100 MVA),X1 (% on 100 MVA),R0 %,X0 %,Charging (Mvar),Base MVA\n0.1875,1.875,1.5625,5.625,64,100",

@@ -20,7 +20,8 @@ TRIP = (Trip(WHEN_NS, "Ash-Beech"),)
     "content",
     [
         "time,line\n2026-03-14T18:09:07Z,Ash-Beech\n",
-        "Outages; März, by time\r\n\r\nLINE;Cause;Time\r\n;;\r\n ash – beech ;Sturm, stark;14.03.2026 18:09:07\r\nTotal;;\r\n",
+        "Outages; März, by time\r\n\r\nLINE;Cause;Time\r\n;;\r\n"
+        " ash – beech ;Sturm, stark;14.03.2026 18:09:07\r\nTotal;;\r\n",
         "sep=|\ntime|line\n2026-03-14 15:09:07-03:00|Ash-Beech\nPrinted on 15 March\n",
         "Date\tTime\tLine\n3/14/2026\t6:09:07 PM\tAsh-Beech\nDate\tTime\tLine\n",
         "time (Europe/Oslo),line\n14 Mar 2026 19:09:07,Ash-Beech\n",
