@@ -5,6 +5,8 @@ import sys
 import typer
 
 from ..records.errors import InputError
+from .commands.inspect import inspect
+from .commands.run import run
 from .commands.simulate import simulate
 
 app = typer.Typer(
@@ -13,6 +15,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(run)
+app.command()(inspect)
 app.command()(simulate)
 
 

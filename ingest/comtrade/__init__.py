@@ -1,5 +1,14 @@
 """COMTRADE records as devices really write them."""
 
-from .thin import RecordFiles, find_records, fingerprint, read_record, read_records
+from .files import IncompleteRecord, RecordFiles, find_records
+from .reader import fingerprint, is_cut_short, read_record, read_records
 
-__all__ = ["RecordFiles", "find_records", "fingerprint", "read_record", "read_records"]
+__all__ = [
+    "IncompleteRecord",
+    "RecordFiles",
+    "find_records",
+    "fingerprint",
+    "is_cut_short",
+    "read_record",
+    "read_records",
+]

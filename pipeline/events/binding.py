@@ -1,70 +1,184 @@
-"""Ties a recording to its recorder and bays."""
+"""Ties a recording to its recorder and bays: primary volts and amperes, on one even time axis, in UTC."""
 
-from datetime import UTC, datetime
-from fnmatch import fnmatch
-from zoneinfo import ZoneInfo
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...ingest.channels import find_sets
+from ...ingest.channels import Survey, find_sets
 from ...records.errors import InputError
 from ...records.event import Feed, Trace
-from ...records.network import Network
+from ...records.network import Bay, Correction, Network
 from ...records.recording import ChannelSet, Recording
+from .recorders import UnknownRecorder, find_recorder, record_path, start_in_utc
+from .resampling import EvenAxis, even_axis
+from .scaling import Scale, check_scale
+from .wiring import Mix, Wirer, Wiring
 
+__all__ = ["UnknownRecorder", "bind", "bind_alone", "trace_axis"]
 
-class UnknownRecorder(InputError):
-    """No recorder of the network file owns the record."""
-
-
-def _axis(r: Recording) -> tuple[float, np.ndarray | None]:
-    steps = np.diff(r.time_s)
-    if np.ptp(steps) < 1e-4 * steps[0]:
-        return (len(r.time_s) - 1) / r.time_s[-1], None
-    rate = float(round(1 / np.median(steps)))
-    return rate, np.arange(int(r.time_s[-1] * rate)) / rate
-
-
-def _take(r: Recording, refs: tuple | None, grid: np.ndarray | None) -> np.ndarray | None:
-    if not refs:
-        return None
-    rows = [r.analog[i].values * (r.analog[i].to_primary or 1.0) for i in refs]
-    return np.array(rows if grid is None else [np.interp(grid, r.time_s, x) for x in rows], np.float32)
-
-
-def bind_alone(recording: Recording) -> Trace:
-    r = recording
-    rate, grid = _axis(r)
-    feeds = tuple(Feed(None, _take(r, s.voltages, grid), _take(r, s.currents, grid)) for s in find_sets(r))
-    return Trace(r.path, r.station, "", False, r.start_ns, rate, r.frequency_hz or 50.0, feeds, header=r.header)
+_WAVE_RATE_HZ = 100e3
+"""From here on a record is of wave fronts: its channels may be high-passed, and a phase error is no delay to them."""
+_POWER_HZ = (10.0, 500.0)
+_UNCORRECTED = Correction()
 
 
 def bind(recording: Recording, network: Network) -> Trace:
-    r = recording
-    for rec in network.recorders:
-        if rec.station in (None, r.station) and rec.device in (None, r.device) and fnmatch(r.path, rec.path or "*"):
-            break
+    """One feed for each bay of the record's recorder, or one with the bus's voltages if it has no bay.
+
+    Raises UnknownRecorder if the network has no recorder for it. What cannot be wired is None, with a flag.
+    """
+    recorder = find_recorder(recording, network)
+    builder = _Builder.of(recording, network.frequency_hz)
+    wirer = Wirer(builder.survey)
+    if recorder.bays:
+        wired = zip(recorder.bays, wirer.bays(recorder, network), strict=True)
+        feeds = [builder.feed(wiring, [network.line(bay.line).kv], bay) for bay, wiring in wired]
     else:
-        raise UnknownRecorder(f'{r.path}: no recorder has station "{r.station}" and device "{r.device}"')
-    rate, grid = _axis(r)
-    best = next(iter(find_sets(r)), ChannelSet())
-    names = [c.name for c in r.analog]
+        kvs = [line.kv for line in network.lines_at(recorder.bus)]
+        feeds = [builder.feed(wirer.bus(kvs), kvs)]
+    start_ns, flags = start_in_utc(recording, recorder.timezone)
+    gps = recorder.clock == "gps"
+    if gps and recording.clock_unlocked:
+        flags.append("the record says that its clock was not locked")
+    trace = builder.trace(feeds, start_ns, [*wirer.flags, *flags])
+    return replace(trace, recorder=recorder.name, bus=recorder.bus, gps=gps, rotation=network.rotation)
 
-    def named(refs: tuple | None) -> tuple | None:
-        return refs and tuple(x - 1 if isinstance(x, int) else names.index(x) for x in refs)
 
-    feeds = []
-    for bay in rec.bays:
-        currents = named(bay.currents) or (None if bay.residual_current else best.currents)
-        residual = _take(r, named((bay.residual_current,)), grid)[0] if bay.residual_current else None
-        voltages = _take(r, named(bay.voltages) or best.voltages, grid)
-        scaled = all(r.analog[i].to_primary for i in currents or ())
-        feeds.append(Feed(bay.line, voltages, _take(r, currents, grid), residual, scaled=scaled))
-    start_ns = r.start_ns
-    if start_ns is not None:
-        local = datetime.fromtimestamp(start_ns // 10**9, UTC).replace(tzinfo=ZoneInfo(rec.timezone))
-        start_ns -= int(local.utcoffset().total_seconds()) * 10**9
-    feeds = tuple(feeds or [Feed(None, _take(r, best.voltages, grid))])
-    nominal = network.frequency_hz or r.frequency_hz or 50.0
-    gps = rec.clock == "gps"
-    return Trace(r.path, rec.name, rec.bus, gps, start_ns, rate, nominal, feeds, network.rotation, header=r.header)
+def bind_alone(recording: Recording) -> Trace:
+    """With no network: one feed for each of `find_sets`, in its order."""
+    builder = _Builder.of(recording, None)
+    wirer = Wirer(builder.survey)
+    wirings = [wirer.alone(found) for found in find_sets(recording) or (ChannelSet(),)]
+    feeds = [builder.feed(wiring, []) for wiring in wirings if wiring != Wiring()]
+    return builder.trace(feeds, start_in_utc(recording, "UTC")[0], wirer.flags)
+
+
+def trace_axis(recording: Recording) -> EvenAxis:
+    """The axis of `bind_alone`'s trace, which starts after the record does if that opens with a slow section."""
+    return _Builder.of(recording, None).axis
+
+
+@dataclass
+class _Builder:
+    """Makes each waveform once, so that the feeds of a bus share their voltages."""
+
+    recording: Recording
+    survey: Survey
+    nominal_hz: float
+    axis: EvenAxis
+    flags: list[str]
+    _unscaled_names: list[str] = field(default_factory=list)
+    _waves: dict[tuple[tuple[Mix, ...], Scale, Correction], np.ndarray] = field(default_factory=dict)
+    _scales: dict[tuple[tuple[Mix, ...], tuple[float, ...]], Scale] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, recording: Recording, nominal_hz: float | None) -> "_Builder":
+        if len(recording.time_s) < 2:
+            raise InputError(f"{record_path(recording)}: holds a single sample, and so no waveform")
+        survey = Survey(recording)
+        best = (survey.triads("voltage") or survey.triads("current"))[:1]
+        witness = recording.analog[best[0].indices[0]].values if best else None
+        flags = [] if survey.has_waveforms else ["the record is sampled too slowly to hold waveforms"]
+        if not nominal_hz:
+            nominal_hz = _nominal_hz(recording, witness)
+            if nominal_hz != recording.frequency_hz and best:
+                flags.append(f"the line frequency is taken to be {nominal_hz:g} Hz, which the file does not say")
+        return cls(recording, survey, nominal_hz, even_axis(recording.time_s, nominal_hz, witness), flags)
+
+    def trace(self, feeds: list[Feed], start_ns: int | None, flags: list[str]) -> Trace:
+        recording, start_s = self.recording, self.axis.start_s
+        if names := list(dict.fromkeys(self._unscaled_names)):
+            listed = ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)
+            flags = [*flags, f"the file does not say how to reach primary values for {listed}"]
+        status = recording.status
+        if start_s:
+            status = tuple(replace(s, toggles_s=tuple(t - start_s for t in s.toggles_s)) for s in status)
+        return Trace(
+            path=record_path(recording),
+            recorder=f"{recording.station} {recording.device}".strip(),
+            bus="",
+            gps=False,
+            start_ns=None if start_ns is None else start_ns + round(start_s * 1e9),
+            rate_hz=self.axis.rate_hz,
+            nominal_hz=self.nominal_hz,
+            feeds=tuple(feeds),
+            status=status,
+            header=recording.header,
+            flags=tuple(dict.fromkeys([*recording.flags, *self.axis.flags, *flags, *self.flags])),
+        )
+
+    def feed(self, wiring: Wiring, kvs: list[float], bay: Bay | None = None) -> Feed:
+        line = bay.line if bay else None
+        if not self.survey.has_waveforms:
+            return Feed(line)
+        if wiring == Wiring():
+            owner = f'line "{line}"' if line else "the bus"
+            self.flags.append(f"no channels were found for {owner}; name them in the network file")
+        scale = self._scale(wiring.voltages, kvs)
+        # A residual beside its phases is a spare, and does not decide whether the feed can be used.
+        main = (*(wiring.voltages or wiring.line_voltage), *(wiring.currents or wiring.residual_current))
+        unknown = self._unscaled(main, scale)
+        if unknown and self.axis.rate_hz < _WAVE_RATE_HZ:
+            self._unscaled_names += unknown
+
+        def single(mixes: tuple[Mix, ...]) -> np.ndarray | None:
+            waves = self._wave(mixes, scale) if unknown or not self._unscaled(mixes, scale) else None
+            return None if waves is None else waves[0]
+
+        return Feed(
+            line,
+            voltages=self._wave(wiring.voltages, scale, bay and bay.voltage_correction),
+            currents=self._wave(wiring.currents, scale, bay and bay.current_correction),
+            residual_current=single(wiring.residual_current),
+            residual_voltage=single(wiring.residual_voltage),
+            scaled=scale.trusted and not unknown,
+            line_voltage=single(wiring.line_voltage),
+            line_voltage_phases=wiring.line_voltage_phases,
+        )
+
+    def _unscaled(self, mixes: tuple[Mix, ...], scale: Scale) -> list[str]:
+        channels = (self.recording.analog[index] for mix in mixes for index, _ in mix)
+        return list(dict.fromkeys(channel.name for channel in channels if not scale.to_primary(channel)))
+
+    def _scale(self, voltages: tuple[Mix, ...], kvs: list[float]) -> Scale:
+        if not kvs or self.axis.rate_hz >= _WAVE_RATE_HZ or (stated := self._wave(voltages, Scale())) is None:
+            return Scale()
+        if (key := (voltages, tuple(kvs))) not in self._scales:
+            channel = self.recording.analog[voltages[0][0][0]]
+            scale = self._scales[key] = check_scale(stated, channel, self.axis.rate_hz / self.nominal_hz, kvs)
+            self.flags += [scale.flag] if scale.flag else []
+        return self._scales[key]
+
+    def _wave(self, mixes: tuple[Mix, ...], scale: Scale, correction: Correction | None = None) -> np.ndarray | None:
+        if not mixes:
+            return None
+        correction = correction or _UNCORRECTED
+        if (key := (mixes, scale, correction)) not in self._waves:
+            waves = self._waves[key] = np.empty((len(mixes), self.axis.count), np.float32)
+            for wave, mix, gain, shift_deg in zip(waves, mixes, correction.gain, correction.shift_deg, strict=False):
+                # Turning a phasor forward is reading its wave that much later.
+                lead_s = shift_deg / 360 / self.nominal_hz if self.axis.rate_hz < _WAVE_RATE_HZ else 0.0
+                for term, (index, weight) in enumerate(mix):
+                    channel = self.recording.analog[index]
+                    values = self.axis.resample(channel.values, channel.skew_s - lead_s)
+                    factor = weight * gain * scale.multiplier(channel)
+                    if term:
+                        wave += values * factor
+                    else:
+                        np.multiply(values, factor, out=wave)
+        return self._waves[key]
+
+
+def _nominal_hz(recording: Recording, witness: np.ndarray | None) -> float:
+    """The file's line frequency, unless it gives none or the first tenth of a second plainly shows the other one."""
+    stated = recording.frequency_hz
+    usual = stated if stated and _POWER_HZ[0] <= stated <= _POWER_HZ[1] else 50.0
+    count = int(np.searchsorted(recording.time_s, 0.1))
+    if witness is None or usual not in (50, 60) or count < 20 or recording.time_s[-1] < 0.06:
+        return usual
+    rows = slice(0, count, -(-count // 2000))
+    time_s, wave = recording.time_s[rows], np.nan_to_num(witness[rows].astype(float))
+    wave -= wave.mean()
+    other = 110.0 - usual
+    share = {hz: 2 * abs(wave @ np.exp(2j * np.pi * hz * time_s)) ** 2 / len(wave) for hz in (usual, other)}
+    return other if share[other] > max(0.7 * (wave @ wave), 2 * share[usual]) else usual

@@ -1,0 +1,122 @@
+"""Opens the parts of a record: separate files, a combined file (.cff), or a ZIP archive. Nothing is written to disk."""
+
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+from ...records.errors import InputError
+from . import limits
+from .files import ARCHIVE_SUFFIXES, IncompleteRecord, group_names, is_litter
+
+_MARKER = re.compile(rb"(?i)-{2,} *file +type\W*(CFG|INF|HDR|DAT)\b([^\r\n]*)(?:\r*\n|\r)")
+_ENCRYPTED = 0x1
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, wherever it lies."""
+
+    name: str
+    size: int
+    open: Callable[[], IO[bytes]]
+
+    @classmethod
+    def on_disk(cls, path: Path) -> "Source":
+        return cls(path.name, path.stat().st_size, lambda: path.open("rb"))
+
+    @classmethod
+    def in_memory(cls, name: str, data: bytes) -> "Source":
+        return cls(name, len(data), lambda: io.BytesIO(data))
+
+    def head(self, size: int) -> bytes:
+        with self.open() as file:
+            return file.read(min(size, self.size))
+
+
+@dataclass(frozen=True)
+class Parts:
+    """`data` stands at the first sample. It is None if the record has no data file."""
+
+    config: bytes
+    header: bytes
+    data: IO[bytes] | None
+    data_size: int
+
+
+@contextmanager
+def open_parts(sources: tuple[Source, ...]) -> Iterator[Parts]:
+    """`sources` are a configuration with its companions, or one combined file."""
+    main, companions = sources[0], {source.name[-3:].lower(): source for source in sources[1:]}
+    if _MARKER.search(main.head(200)):
+        with main.open() as file:
+            yield _combined(file, main.size)
+        return
+    if not main.size:
+        raise IncompleteRecord("the file is empty; copy or export the record again")
+    limits.refuse_over(limits.TEXT_BYTES, main.size, "bytes of configuration")
+    config = main.head(main.size)
+    header = companions["hdr"].head(limits.TEXT_BYTES) if "hdr" in companions else b""
+    if "dat" not in companions:
+        yield Parts(config, header, None, 0)
+        return
+    with companions["dat"].open() as file:
+        yield Parts(config, header, file, companions["dat"].size)
+
+
+def _combined(file: IO[bytes], size: int) -> Parts:
+    head = b""
+    while True:
+        head += (more := file.read(max(len(head), 1 << 14)))
+        markers = list(_MARKER.finditer(head))
+        data_at = next((k for k, marker in enumerate(markers) if marker[1].upper() == b"DAT"), None)
+        if not more or (data_at is not None and markers[data_at].end() < len(head)):
+            break
+        limits.refuse_over(limits.TEXT_BYTES, len(head), "bytes or more before its DAT section")
+    if data_at is None:
+        raise IncompleteRecord("the combined file has no DAT section; copy or export the record again")
+    pairs = zip(markers[:data_at], markers[1:], strict=False)
+    sections = {marker[1].upper(): head[marker.end() : following.start()] for marker, following in pairs}
+    start = markers[data_at].end()
+    stated = re.search(rb"(?i)(?:BINARY|FLOAT)\d*\s*:\s*(\d{1,12})", markers[data_at][2])
+    file.seek(start)
+    data_size = min(int(stated[1]) or size, size - start) if stated else size - start
+    return Parts(sections.get(b"CFG", b""), sections.get(b"HDR", b"").strip(), file, data_size)
+
+
+def archive_records(file: IO[bytes]) -> list[tuple[Source, ...]]:
+    """The records in an archive and in the archives directly inside it. They can be read while `file` is open."""
+    members = _members(file, "")
+    unpacked = sum(member.size for member in members)
+    limits.refuse_over(limits.UNPACKED_BYTES, unpacked, "bytes once unpacked")
+    for inner in [member for member in members if member.name.lower().endswith(ARCHIVE_SUFFIXES)]:
+        more = _members(io.BytesIO(inner.head(inner.size)), f"{inner.name}/")
+        unpacked += sum(member.size for member in more)
+        members += more
+        limits.refuse_over(limits.UNPACKED_BYTES, unpacked, "bytes once unpacked")
+        limits.refuse_over(limits.ARCHIVE_MEMBERS, len(members), "members")
+    by_name = {member.name: member for member in members}
+    if not (records := group_names(by_name)[0]):
+        raise InputError("the archive holds no .cfg or .cff file")
+    return [tuple(by_name[name] for name in names) for names in records]
+
+
+def _wanted(name: str) -> bool:
+    return name.lower().endswith((".cfg", ".dat", ".hdr", ".cff", *ARCHIVE_SUFFIXES))
+
+
+def _members(file: IO[bytes], prefix: str) -> list[Source]:
+    try:
+        archive = zipfile.ZipFile(file)
+    except zipfile.BadZipFile as error:
+        raise IncompleteRecord("the archive is cut short or damaged; copy it again") from error
+    limits.refuse_over(limits.ARCHIVE_MEMBERS, len(archive.infolist()), "members")
+    members = [member for member in archive.infolist() if _wanted(member.filename) and not is_litter(member.filename)]
+    if any(member.flag_bits & _ENCRYPTED for member in members):
+        raise InputError("the archive needs a password; unpack it into the inbox")
+    return [Source(prefix + member.filename, member.file_size, partial(archive.open, member)) for member in members]

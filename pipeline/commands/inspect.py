@@ -1,0 +1,104 @@
+"""`faultloc inspect`: what a record holds and shows, with no network file."""
+
+import json
+import sys
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from ...records.errors import InputError
+from .saying import say
+
+_MOST_CHANGES = 8
+_ROLES = (("voltages", "V"), ("currents", "I"))
+
+
+def inspect(
+    files: Annotated[list[str], typer.Argument(help=".cfg, .cff or archive files.", metavar="FILE...")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line, one for each FILE.")] = False,
+) -> None:
+    """Show what records hold: their channels, three-phase sets, fault and oddities. Needs no network file."""
+    for number, path in enumerate(files):
+        first, *others = _summaries(path)
+        if as_json:
+            # ASCII only, so that it is the same JSON whatever the terminal's encoding.
+            print(json.dumps({**first, "other_records": others} if others else first), flush=True)
+            continue
+        for index, summary in enumerate((first, *others)):
+            lines = [""] * bool(number or index) + list(_lines(summary))
+            encoding = sys.stdout.encoding or "utf-8"
+            say(*(line.encode(encoding, "backslashreplace").decode(encoding) for line in lines))
+
+
+def _summaries(path: str) -> list[dict[str, Any]]:
+    from ...ingest.comtrade.reader import read_path
+    from ..inspection import describe
+
+    try:
+        return [{"path": path, "error": None, "member": r.member or None, **describe(r)} for r in read_path(path)]
+    except InputError as error:
+        return [{"path": path, "error": str(error).removeprefix(f"{path}: ")}]
+    except Exception as error:  # One file must never cost the others their answers.
+        return [{"path": path, "error": f"faultloc failed on this file ({type(error).__name__}: {error})"}]
+
+
+def _lines(summary: dict[str, Any]) -> Iterator[str]:
+    yield "!".join(filter(None, (summary["path"], summary.get("member"))))
+    if summary["error"]:
+        yield f"  unreadable  {summary['error']}"
+        return
+    for label, text in _facts(summary):
+        yield f"  {label:<10}  {text}"
+    if summary["analog"]:
+        yield ""
+        yield from _channel_table(summary)
+
+
+def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "recorder", f'station "{summary["station"]}", device "{summary["device"]}", revision {summary["revision"]}'
+    offset_s = summary["utc_offset_s"]
+    zone = "no time zone stated" if offset_s is None else f"UTC{offset_s / 3600:+g}".removesuffix("+0")
+    yield "start", f"{summary['start'].replace('T', ' ')}, {zone}" if summary["start"] else "unknown"
+    rate = f" at {round(summary['rate_hz'], 2):,.12g} Hz" if summary["rate_hz"] else ""
+    yield "samples", f"{summary['samples']:,} over {summary['duration_s']:.6g} s{rate}"
+    nominal = f"{summary['frequency_hz']:g} Hz" if summary["frequency_hz"] else "not stated"
+    measured = (
+        f"; measured {summary['measured_hz']:.2f} Hz, rotation {summary['rotation']}" if summary["rotation"] else ""
+    )
+    yield "frequency", nominal + measured
+    if summary["inception_s"] is None:
+        yield "fault", "none found" if summary["bays"] else "none found; the record has no three-phase set"
+    else:
+        yield "fault", f"{summary['fault_type'] or 'of unknown type'}, {summary['inception_s']:.6g} s after the start"
+    if distance := summary["relay_distance"]:
+        yield "relay says", f"{distance['distance']:g} {distance['unit'] or '(unit not stated)'}, its own figure"
+    changes = sorted(summary["status_changes"], key=lambda change: change["first_s"])
+    listed = ", ".join(f"{change['name']} ({change['first_s']:.4g} s)" for change in changes[:_MOST_CHANGES])
+    moved = f", of which {len(changes)} change: {listed}{', ...' * (len(changes) > _MOST_CHANGES)}" if changes else ""
+    yield "status", f"{summary['status_count']} channels{moved}"
+    yield from (("warning", flag) for flag in summary["flags"])
+    yield from (("note", note) for note in summary["notes"])
+
+
+def _channel_table(summary: dict[str, Any]) -> Iterator[str]:
+    """Numbered from 1, as the network file numbers channels."""
+    from rich.cells import cell_len
+
+    roles: dict[int, tuple[str, list[str]]] = {}
+    for number, bay in enumerate(summary["bays"], 1):
+        named = [(i, letter + phase) for key, letter in _ROLES for i, phase in zip(bay[key] or (), "abc", strict=False)]
+        for index, role in (*named, (bay["residual_current"], "3I0"), (bay["residual_voltage"], "3V0")):
+            roles.setdefault(index, (role, []))[1].append(str(number))
+    rows = [("no.", "channel", "rms", "unit", "role", "set")]
+    for index, channel in enumerate(summary["analog"]):
+        role, sets = roles.get(index, ("", []))
+        rms = "missing" if channel["rms"] is None else f"{channel['rms']:.6g}"
+        rows.append((str(index + 1), channel["name"], rms, channel["unit"], role, ",".join(sets)))
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        blanks = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+        cells = (
+            pad + cell if k in (0, 2) else cell + pad for k, (cell, pad) in enumerate(zip(row, blanks, strict=True))
+        )
+        yield ("  " + "  ".join(cells)).rstrip()
