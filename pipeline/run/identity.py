@@ -1,0 +1,67 @@
+"""Which records are copies of each other, and which event is which from one run to the next."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from itertools import count
+
+from .codec import digest
+from .state import Case, Entry
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_COPY = re.compile(r"copy|backup|\(\d+\)", re.IGNORECASE)
+
+
+def originals(entries: Iterable[Entry]) -> dict[str, Entry]:
+    """For each key, the one of its copies that counts. The names alone decide, so order and history do not."""
+    first: dict[tuple, Entry] = {}
+    ranked = sorted(entries, key=lambda entry: (bool(_COPY.search(entry.key)), len(entry.key), entry.key))
+    return {entry.key: first.setdefault((entry.recorder, entry.fingerprint), entry) for entry in ranked}
+
+
+def identities(entries: Iterable[Entry]) -> tuple[str, ...]:
+    """A record is still itself if it has the same samples, or the same name and start."""
+    return tuple(
+        digest(*known_by)[:16]
+        for entry in entries
+        for known_by in ((entry.bus, entry.fingerprint), (entry.key, entry.start_ns))
+    )
+
+
+def name_cases(cases: Sequence[Case], earlier: Sequence[Case]) -> list[Case]:
+    """Gives each case the id of the earlier one that it shares most records with, or a new id.
+
+    Of two that merge, the larger's id lives on, or else the older's; of the parts of a split, the largest keeps it.
+    """
+    owners = {identity: case for case in earlier for identity in case.identities}
+    by_serial = {case.serial: case for case in earlier}
+    claims = []
+    for index, case in enumerate(cases):
+        shared = Counter(owners[identity].serial for identity in case.identities if identity in owners)
+        claims += [(serial, -overlap, index) for serial, overlap in shared.items()]
+    heirs: dict[int, Case] = {}
+    for serial, _, index in sorted(claims, key=lambda claim: (claim[1], claim[0], claim[2])):
+        if index not in heirs and serial in by_serial:
+            heirs[index] = by_serial.pop(serial)
+    taken = {case.event_id for case in earlier}
+    serials = count(max((case.serial for case in earlier), default=0) + 1)
+    named = []
+    for index, case in enumerate(cases):
+        if forebear := heirs.get(index):
+            named.append(replace(case, event_id=forebear.event_id, serial=forebear.serial))
+        else:
+            named.append(replace(case, event_id=_new_id(case, taken), serial=next(serials)))
+    return named
+
+
+def _new_id(case: Case, taken: set[str]) -> str:
+    if case.time_ns is None:
+        stem = f"undated-{min(case.identities[::2])[:8]}"
+    else:
+        stem = f"{_EPOCH + timedelta(seconds=case.time_ns // 10**9):%Y%m%d-%H%M%S}"
+    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    event_id = next(name for name in names if name not in taken)
+    taken.add(event_id)
+    return event_id

@@ -1,0 +1,179 @@
+"""A whole run, from an inbox to the tables. Each stage commits as it goes, so the next run carries on from there."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from ...ingest.network import parse_network
+from ...ingest.typed import read_typed_text
+from ...records.errors import InputError
+from ...records.estimate import Status
+from ...records.network import Network, Trip
+from ...records.results import EventResult, RecordResult, RecordStatus
+from . import codec, folder
+from .basis import Basis
+from .casework import group_records, locate_pending
+from .intake import Intake
+from .progress import Journal, Progress
+from .results import event_results
+from .store import Store
+from .versions import build, versions
+from .workers import TIMEOUT_S, Workers, open_workers
+
+SUMMARY_FORMAT = 1
+LATEST_EVENTS = 20
+
+StrPath = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What the tables hold."""
+
+    events: dict[str, int] = field(default_factory=dict)
+    """How many have each status."""
+    records: dict[str, int] = field(default_factory=dict)
+    problems: tuple[RecordResult, ...] = ()
+    """The records in the inbox that are not `ok`."""
+    latest: tuple[EventResult, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    network: Network
+    totals: Totals
+    summary: dict[str, Any]
+    """As written to `summary.json`."""
+    index_page: Path | None = None
+
+
+def run_inbox(
+    inbox: StrPath,
+    network_file: StrPath,
+    out: StrPath,
+    trips_file: StrPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    *,
+    html: bool = False,
+    timeout_s: float = TIMEOUT_S,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Brings the tables in `out` up to date with the records in `inbox`, as `faultloc run` does.
+
+    A bad record only gets its row in `records`. `InputError` means that the run could not start or go on.
+    """
+    began, started = time.monotonic(), datetime.now(UTC)
+    inbox, out = Path(inbox), Path(out)
+    folder.check_folders(inbox, out)
+    text = read_typed_text(Path(network_file), "network file")
+    network = parse_network(text, str(network_file))
+    trips = _read_trips(trips_file, network)
+    journal = Journal(progress, warnings=list(network.warnings))
+    given = {"inbox": inbox, "network": network_file, "trips": trips_file}
+
+    def summarise(totals: Totals, error: str | None = None) -> dict[str, Any]:
+        summary = {
+            "format": SUMMARY_FORMAT,
+            "finished": error is None,
+            "error": error,
+            "started": started.isoformat(),
+            "duration_s": round(time.monotonic() - began, 3),
+            **{name: path and str(Path(path).absolute()) for name, path in given.items()},
+            **_account(totals, journal),
+            "versions": versions(),
+        }
+        folder.write_summary(out, f"{started:%Y%m%d-%H%M%S-%f}", summary)
+        return summary
+
+    with open_workers(jobs, scheduler, timeout_s) as workers, folder.claim(out) as store:
+        try:
+            with folder.storage_errors(out):
+                totals = _update(inbox, out, text, network, trips, store, workers, journal)
+                workers.close()
+                index_page = _write_pages(out, jobs) if html else None
+        except BaseException as error:
+            with suppress(OSError, InputError):
+                summarise(Totals(), str(error) or type(error).__name__)
+            raise
+        return Outcome(network, totals, summarise(totals), index_page)
+
+
+def _update(
+    inbox: Path,
+    out: Path,
+    text: str,
+    network: Network,
+    trips: Sequence[Trip],
+    store: Store,
+    workers: Workers,
+    journal: Journal,
+) -> Totals:
+    if not any(folder.table_stamps(out)):
+        folder.replace_tables(out, network, (), ())
+    basis = Basis(network)
+    sources = Intake(store, basis, workers, journal).take_in(inbox)
+
+    def state() -> str:
+        return codec.digest(build(), text, trips, folder.table_stamps(out))
+
+    if store.note("settled") != state() or store.pending():
+        cases, records = group_records(store, sources, basis, trips)
+        store.set_note("network", text)
+        store.replace_cases(cases)
+        store.commit()
+        locate_pending(store, cases, basis, workers, journal)
+        totals = _tabulate(out, network, event_results(store, cases), records)
+        store.set_note("totals", codec.dumps(vars(totals)))
+        store.set_note("settled", state())
+        store.commit()
+        return totals
+    return Totals(**codec.loads(store.note("totals") or "{}"))
+
+
+def _tabulate(out: Path, network: Network, events: Iterator[EventResult], records: list[RecordResult]) -> Totals:
+    statuses: Counter[str] = Counter()
+    latest: deque[EventResult] = deque(maxlen=LATEST_EVENTS)
+
+    def counted() -> Iterator[EventResult]:
+        for event in events:
+            statuses[event.verdict.status] += 1
+            if event.time_ns is not None or len(latest) < LATEST_EVENTS:
+                latest.append(event)
+            yield event
+
+    folder.replace_tables(out, network, counted(), records)
+    problems = tuple(record for record in records if record.status != "ok" and not record.archived)
+    return Totals(dict(statuses), dict(Counter(record.status for record in records)), problems, tuple(latest))
+
+
+def _account(totals: Totals, journal: Journal) -> dict[str, Any]:
+    steps = ("records read", "stored records reviewed", "events examined")
+    return {
+        "this_run": {step.replace(" ", "_"): journal.done.get(step, 0) for step in steps},
+        "events": {status: totals.events.get(status, 0) for status in get_args(Status)},
+        "records": {status: totals.records.get(status, 0) for status in get_args(RecordStatus)},
+        "problems": [{"path": one.path, "status": one.status, "reason": one.reason} for one in totals.problems],
+        "warnings": journal.warnings,
+        "internal_errors": journal.errors,
+    }
+
+
+def _read_trips(trips_file: StrPath | None, network: Network) -> tuple[Trip, ...]:
+    if trips_file is None:
+        return ()
+    from ...ingest.sheets import read_trips
+
+    return read_trips(trips_file, network)
+
+
+def _write_pages(out: Path, jobs: int | None) -> Path:
+    from ..pages import write_pages
+
+    return write_pages(out, jobs)

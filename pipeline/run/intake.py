@@ -1,0 +1,150 @@
+"""The first stage: brings the store up to date with the inbox, reading only what is new or changed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path, PurePosixPath
+
+from ...ingest.comtrade import find_records
+from . import codec, tasks
+from .basis import Basis
+from .isolation import Failure
+from .progress import Journal
+from .state import MOST_TRIES, Entry, Source, Stamp
+from .store import Store
+from .tasks import Examined, Reading, Review
+from .workers import Workers
+
+
+class Intake:
+    def __init__(self, store: Store, basis: Basis, workers: Workers, journal: Journal) -> None:
+        self._store, self._basis, self._workers, self._journal = store, basis, workers, journal
+        self._sources = store.sources()
+
+    def take_in(self, inbox: Path) -> list[Source]:
+        """Every source now known, in order of path."""
+        readings, present = [], set()
+        for found in find_records(inbox.absolute()):
+            reading = Reading(tasks.storable(found.path), found, tasks.stamps(found.files))
+            known = self._sources.get(reading.path)
+            if known and _is_leaving(known, reading.stamps):
+                continue
+            present.add(reading.path)
+            if known is None or self._is_stale(known, reading.stamps):
+                readings.append(reading)
+        self._read(readings)
+        self._mark_archived(present)
+        self._forget_moved()
+        self._review()
+        self._store.commit()
+        return [self._sources[path] for path in sorted(self._sources)]
+
+    def _is_stale(self, known: Source, stamps: tuple[Stamp, ...]) -> bool:
+        return known.tries_left > 0 or not self._is_same_job(known, stamps)
+
+    def _is_same_job(self, known: Source, stamps: tuple[Stamp, ...]) -> bool:
+        basis = self._basis
+        return (known.stamps, known.analysed_by, known.bound_by) == (stamps, basis.analysis, basis.binding(known))
+
+    def _read(self, readings: list[Reading]) -> None:
+        results = self._workers.map(partial(tasks.read, self._basis.network), readings)
+        for task, examined in self._journal.track("records read", results, len(readings)):
+            if isinstance(examined, Failure):
+                examined = Examined.failed([Entry(task.path, "unreadable")], examined)
+            self._journal.note_error(task.path, examined.details)
+            self._file(task, examined)
+            self._store.commit_if_due()
+
+    def _file(self, task: Reading, examined: Examined) -> None:
+        known, basis = self._sources.get(task.path), self._basis
+        tries_left = MOST_TRIES if examined.unreached else 0
+        if examined.passing:
+            tried = known and self._is_same_job(known, task.stamps)
+            tries_left = (known.tries_left if known and tried else MOST_TRIES) - 1
+        if known and tries_left and _holds_waveforms(known) and not examined.observations:
+            self._journal.warn(f"{task.path}: its earlier reading is kept, as {examined.entries[0].reason}")
+            if examined.unreached or known.stamps == task.stamps:
+                return
+        if known:
+            self._make_way(known, examined)
+        source = Source(task.path, task.stamps, tuple(examined.entries), basis.analysis, "", basis.sighting, tries_left)
+        self._put(replace(source, bound_by=basis.binding(source)), examined)
+
+    def _make_way(self, known: Source, examined: Examined) -> None:
+        """A recorder that counts its files reuses names. An archived record then stays, under a name of its own."""
+        prints = {entry.fingerprint for entry in examined.entries if entry.fingerprint}
+        observations = self._store.observations(entry.key for entry in known.entries) if known.archived else {}
+        self._drop(known)
+        if not observations or any(entry.fingerprint in prints for entry in known.entries):
+            return
+        path = next(name for number in count(1) if (name := f"{known.path} ({number})") not in self._sources)
+        keys = {entry.key: path + entry.key.removeprefix(known.path) for entry in known.entries}
+        kept = Examined()
+        for key, packed in observations.items():
+            observation = codec.unpack(packed)
+            kept.observations[keys[key]] = codec.pack(
+                replace(observation, trace=replace(observation.trace, path=keys[key]))
+            )
+        entries = tuple(replace(entry, key=keys[entry.key]) for entry in known.entries)
+        self._put(replace(known, path=path, entries=entries, sighted_by=""), kept)
+
+    def _mark_archived(self, present: set[str]) -> None:
+        """A file that gave no waveforms is forgotten once it is taken away."""
+        for source in list(self._sources.values()):
+            gone = source.path not in present
+            if gone and not _holds_waveforms(source):
+                self._drop(source)
+            elif gone != source.archived:
+                self._put(replace(source, archived=gone))
+
+    def _forget_moved(self) -> None:
+        """The same records under the same file name in another folder of the inbox have moved, and are no copy."""
+        here = {_signature(source) for source in self._sources.values() if not source.archived}
+        for source in list(self._sources.values()):
+            if source.archived and _signature(source) in here:
+                self._drop(source)
+
+    def _review(self) -> None:
+        """What was not read just now is brought up to a new version or network from its stored waveforms."""
+        basis = self._basis
+        due = [one for one in self._sources.values() if one.sighted_by != basis.sighting and _holds_waveforms(one)]
+
+        def reviews() -> Iterator[Review]:
+            for source in due:
+                observations = self._store.observations(entry.key for entry in source.entries)
+                yield Review(source.path, source.entries, observations, source.analysed_by != basis.analysis)
+
+        results = self._workers.map(partial(tasks.review, basis.network), reviews())
+        for task, examined in self._journal.track("stored records reviewed", results, len(due)):
+            if isinstance(examined, Failure):
+                examined = Examined.failed(task.entries, examined)
+            self._journal.note_error(task.path, examined.details)
+            source = replace(self._sources[task.path], entries=tuple(examined.entries))
+            if not examined.passing:
+                analysed_by = basis.analysis if source.archived else source.analysed_by
+                source = replace(source, analysed_by=analysed_by, sighted_by=basis.sighting)
+            self._put(source, examined)
+            self._store.commit_if_due()
+
+    def _put(self, source: Source, examined: Examined | None = None) -> None:
+        self._sources[source.path] = source
+        self._store.put_source(source, examined and examined.sightings, examined and examined.observations)
+
+    def _drop(self, source: Source) -> None:
+        del self._sources[source.path]
+        self._store.drop_source(source)
+
+
+def _holds_waveforms(source: Source) -> bool:
+    return any(entry.analysis for entry in source.entries)
+
+
+def _is_leaving(known: Source, stamps: tuple[Stamp, ...]) -> bool:
+    """Archiving has taken the samples and left the configuration, for now or for good."""
+    left, had = ({stamp[:3] for stamp in files} for files in (stamps, known.stamps))
+    return left < had and _holds_waveforms(known) and not any(name.lower().endswith(".dat") for name, *_ in left)
+
+
+def _signature(source: Source) -> tuple:
+    return PurePosixPath(source.path).name, *((entry.recorder, entry.fingerprint) for entry in source.entries)

@@ -1,0 +1,142 @@
+"""Calls a function in a child process, so that a crash or a hang costs only that call.
+
+The child is a plain `python -c`, spoken to through its standard streams. Unlike `multiprocessing`, that starts alike
+on every platform, from an unguarded script and from inside a Dask worker, and inherits neither lock nor database.
+"""
+
+import faulthandler
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ...records.errors import InputError
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""The processes already fill the cores, and sums taken by one thread do not depend on the machine's size."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What stands for the result of a call that raised, crashed or hung."""
+
+    reason: str
+    details: str = ""
+    """The traceback, for a bug report."""
+    passing: bool = False
+    """The process was lost, which may be the machine's doing and not the item's."""
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        if isinstance(error, InputError):
+            return cls(str(error))
+        reason = f"internal error ({type(error).__name__}: {error})"
+        return cls(reason, "".join(traceback.format_exception(error)), isinstance(error, MemoryError | OSError))
+
+
+class Child:
+    """One process, started at the first call and again after each loss. For one thread at a time."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._function: bytes | None = None
+        self._closed = False
+        self._starting = threading.Lock()
+
+    def call(self, function: bytes, item: Any, timeout_s: float) -> Any:
+        """The pickled `function`'s result for `item`, or a `Failure`. A crash gets a second try in a new process."""
+        code = None
+        for _ in range(2):
+            began = time.monotonic()
+            try:
+                return self._exchange(function, item, timeout_s)
+            except (EOFError, BrokenPipeError, ConnectionError, pickle.UnpicklingError):
+                code = self._reap()
+            if time.monotonic() - began >= timeout_s:
+                return Failure(f"the worker was stopped after {timeout_s:g} s without an answer", passing=True)
+        return Failure(f"the worker crashed ({_cause(code)})", passing=True)
+
+    def kill(self) -> None:
+        """Ends the process for good. Any thread may call this."""
+        with self._starting:
+            self._closed = True
+            if process := self._process:
+                process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        self._reap()
+
+    def _exchange(self, function: bytes, item: Any, timeout_s: float) -> Any:
+        process = self._process or self._start()
+        assert process.stdin and process.stdout
+        request = None if function == self._function else function, pickle.dumps(item), timeout_s
+        self._function = function
+        try:
+            pickle.dump(request, process.stdin)
+            process.stdin.flush()
+        except OSError as error:  # Windows calls a broken pipe an invalid argument
+            raise EOFError from error
+        return pickle.load(process.stdout)
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        with self._starting:
+            if self._closed:
+                raise EOFError
+            path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
+            )
+            return self._process
+
+    def _reap(self) -> int | None:
+        process, self._process, self._function = self._process, None, None
+        if process is None:
+            return None
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+        process.kill()
+        with suppress(OSError), process:
+            pass
+        return process.wait()
+
+
+def _cause(code: int | None) -> str:
+    return (signal.strsignal(-code) or f"signal {-code}") if code and code < 0 else f"exit code {code}"
+
+
+def serve() -> None:
+    """The child's side: answers requests until the parent closes the pipe or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)  # a stray print must not reach the answers
+    function: Any = None
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            new_function, item, timeout_s = pickle.load(requests)
+            try:
+                if new_function:
+                    function = pickle.loads(new_function)
+                # This watchdog needs no interpreter lock, so it also ends a hang in compiled code, or in an orphan.
+                faulthandler.dump_traceback_later(timeout_s, exit=True, file=nowhere)
+                answer = function(pickle.loads(item))
+            except Exception as error:
+                answer = Failure.of(error)
+            faulthandler.cancel_dump_traceback_later()
+            pickle.dump(answer, answers)
+            answers.flush()
+            del answer, item
+    os._exit(0)

@@ -1,0 +1,186 @@
+"""What the workers do. They are given plain values and packed waveforms, and give back the same."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...records.event import Event, Observation, Trace
+from ...records.network import Network
+from ...records.recording import Recording
+from . import codec
+from .isolation import Failure
+from .state import Case, Entry, Stamp
+
+if TYPE_CHECKING:
+    from ...ingest.comtrade import RecordFiles
+
+
+@dataclass
+class Examined:
+    """What came of one source. Sightings and observations are encoded, by key."""
+
+    entries: list[Entry] = field(default_factory=list)
+    sightings: dict[str, str] = field(default_factory=dict)
+    observations: dict[str, bytes] = field(default_factory=dict)
+    details: str = ""
+    """The tracebacks of any internal errors."""
+    passing: bool = False
+    """The trouble may be gone by the next run."""
+    unreached: bool = False
+    """The files could not be opened, or were still being written."""
+
+    @classmethod
+    def failed(cls, entries: Iterable[Entry], failure: Failure) -> "Examined":
+        examined = cls()
+        for entry in entries:
+            examined.fail(entry, failure)
+        return examined
+
+    def fail(self, entry: Entry, failure: Failure) -> None:
+        self.entries.append(replace(entry, status="unreadable", reason=failure.reason))
+        self.details += failure.details
+        self.passing |= failure.passing
+
+
+@dataclass(frozen=True)
+class Reading:
+    path: str
+    found: "RecordFiles"
+    stamps: tuple[Stamp, ...]
+
+
+@dataclass(frozen=True)
+class Review:
+    """Stored records to look at again, without their files."""
+
+    path: str
+    entries: tuple[Entry, ...]
+    observations: Mapping[str, bytes]
+    analyse: bool
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    case: Case
+    observations: Mapping[str, bytes]
+
+
+def stamps(files: Iterable[Path]) -> tuple[Stamp, ...]:
+    """A file that has vanished has none. The time of change catches a copy that restores the time of modification."""
+    found = []
+    for file in files:
+        try:
+            stat = os.stat(file)
+        except OSError:
+            continue
+        found.append((file.name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+    return tuple(found)
+
+
+def storable(text: str) -> str:
+    """A file's name with the bytes that are not UTF-8 spelt out."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def read(network: Network, task: Reading) -> Examined:
+    from ...ingest.comtrade import read_records
+
+    examined, files = Examined(), task.found.files
+    try:
+        recordings = read_records(task.found)
+    except Exception as error:
+        recordings = []
+        examined.fail(Entry(task.path, "unreadable"), Failure.of(error))
+    trouble = None if recordings else _unopenable(files)
+    # Only the sizes: another machine may see a share's times differently.
+    if not trouble and [stamp[:2] for stamp in stamps(files)] != [stamp[:2] for stamp in task.stamps]:
+        trouble = "it is still being copied"
+    if trouble:
+        return Examined([Entry(task.path, "unreadable", f"{trouble}; the next run tries again")], unreached=True)
+    several = len(recordings) > 1
+    while recordings:
+        key = storable(f"{task.path}/{recordings[0].member}") if several else task.path
+        # Handed over and not kept, so that the file's samples are freed once they are bound.
+        if bound := _bind(examined, key, recordings.pop(0), network):
+            _observe(examined, *bound, network)
+    return examined
+
+
+def review(network: Network, task: Review) -> Examined:
+    examined = Examined()
+    for entry in task.entries:
+        if entry.key not in task.observations:
+            examined.entries.append(entry)
+            continue
+        stored = codec.unpack(task.observations[entry.key])
+        _observe(examined, entry, stored.trace if task.analyse or entry.status != "ok" else stored, network)
+    return examined
+
+
+def locate(network: Network, task: Inquiry) -> str:
+    from ..locate import dispatch
+
+    return codec.dumps(dispatch.locate(assemble(task.case, task.observations, network), network))
+
+
+def assemble(case: Case, observations: Mapping[str, bytes], network: Network) -> Event:
+    seen = tuple(_fitted(codec.unpack(packed), network) for packed in observations.values())
+    return Event(case.event_id, case.time_ns, seen, case.tripped_lines, case.flags)
+
+
+def _unopenable(files: Iterable[Path]) -> str | None:
+    for file in files:
+        try:
+            if not file.exists() or file.is_file():
+                file.open("rb").close()
+        except OSError as error:
+            return f"{file.name} cannot be opened ({error.strerror})"
+    return None
+
+
+def _bind(examined: Examined, key: str, recording: Recording, network: Network) -> tuple[Entry, Trace] | None:
+    from ...ingest.comtrade import fingerprint
+    from ..events.binding import UnknownRecorder, bind
+
+    entry = Entry(key, "ok", "", recording.member, recording.station, recording.device, flags=recording.flags)
+    try:
+        trace = replace(bind(recording, network), path=key)
+    except UnknownRecorder as error:
+        examined.entries.append(replace(entry, status="unknown_recorder", reason=str(error)))
+    except Exception as error:
+        examined.fail(entry, Failure.of(error))
+    else:
+        known = replace(entry, recorder=trace.recorder, bus=trace.bus, start_ns=trace.start_ns)
+        return replace(known, fingerprint=fingerprint(recording)), trace
+    return None
+
+
+def _observe(examined: Examined, entry: Entry, seen: Trace | Observation, network: Network) -> None:
+    """Analyses a trace, or takes an observation as it is, and adds its sighting."""
+    from ..events.analysis import analyse
+    from ..events.sighting import sight
+
+    try:
+        observation = analyse(seen) if isinstance(seen, Trace) else seen
+        examined.sightings[entry.key] = codec.dumps(sight(_fitted(observation, network), network))
+        if isinstance(seen, Trace):
+            packed = examined.observations[entry.key] = codec.pack(observation)
+            flags = tuple(dict.fromkeys((*observation.trace.flags, *observation.flags)))
+            entry = replace(entry, analysis=hashlib.sha256(packed).hexdigest()[:24], flags=flags)
+    except Exception as error:
+        examined.fail(entry, Failure.of(error))
+    else:
+        examined.entries.append(replace(entry, status="ok", reason=""))
+
+
+def _fitted(observation: Observation, network: Network) -> Observation:
+    """An archived record may name a line that has since left its bus. Its feed then stands for the bus alone."""
+    trace = observation.trace
+    known = {None, *(line.id for line in network.lines_at(trace.bus))}
+    if all(feed.line in known for feed in trace.feeds):
+        return observation
+    feeds = tuple(feed if feed.line in known else replace(feed, line=None) for feed in trace.feeds)
+    return replace(observation, trace=replace(trace, feeds=feeds))

@@ -1,0 +1,207 @@
+"""The Parquet tables `events`, `estimates` and `records`."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..records.estimate import Estimate, Refusal
+from ..records.network import Line, Network
+from ..records.results import EventResult, RecordResult
+from ..records.towers import coordinates, nearest_tower, spanned_towers
+
+FORMAT_VERSION = 1
+"""Goes up when a column is removed or changes its meaning, and not when one is added."""
+FORMAT_KEY = b"faultloc.format"
+BATCH_ROWS = 4096
+
+Row = dict[str, Any]
+
+_TEXT, _NUMBER, _TIME = pa.string(), pa.float64(), pa.timestamp("ns", "UTC")
+_DISTANCES = dict.fromkeys(("distance_km", "distance_low_km", "distance_high_km"), _NUMBER)
+_NEVER_NULL = {"path", "status", "reason", "archived"}
+
+
+def _schema(columns: Mapping[str, pa.DataType]) -> pa.Schema:
+    fields = [
+        pa.field(name, kind, not (name in _NEVER_NULL or pa.types.is_list(kind))) for name, kind in columns.items()
+    ]
+    return pa.schema(fields, {FORMAT_KEY: str(FORMAT_VERSION)})
+
+
+SCHEMAS = {
+    "events": _schema(
+        {
+            "event_id": _TEXT,
+            "time": _TIME,
+            "status": _TEXT,
+            "line": _TEXT,
+            "bus": _TEXT,
+            **_DISTANCES,
+            "fault_type": _TEXT,
+            "method": _TEXT,
+            "reason": _TEXT,
+            "flags": pa.list_(_TEXT),
+            "records": pa.list_(_TEXT),
+            "fault_ohm": _NUMBER,
+            "largest_error": _TEXT,
+            "far_end_km": _NUMBER,
+            "tower": _TEXT,
+            "towers": pa.list_(_TEXT),
+            "latitude": _NUMBER,
+            "longitude": _NUMBER,
+        }
+    ),
+    "estimates": _schema(
+        {
+            "event_id": _TEXT,
+            "method": _TEXT,
+            "line": _TEXT,
+            **_DISTANCES,
+            "reason": _TEXT,
+            "bus": _TEXT,
+            "fault_type": _TEXT,
+            "fault_ohm": _NUMBER,
+            "flags": pa.list_(_TEXT),
+            "budget_causes": pa.list_(_TEXT),
+            "budget_km": pa.list_(_NUMBER),
+            "locus_s": pa.list_(_NUMBER),
+            "locus_km": pa.list_(_NUMBER),
+        }
+    ),
+    "records": _schema(
+        {
+            "path": _TEXT,
+            "status": _TEXT,
+            "reason": _TEXT,
+            "event_id": _TEXT,
+            "clock_offset_s": _NUMBER,
+            "member": _TEXT,
+            "recorder": _TEXT,
+            "start": _TIME,
+            "flags": pa.list_(_TEXT),
+            "archived": pa.bool_(),
+        }
+    ),
+}
+
+
+def write_tables(
+    paths: Mapping[str, Path], network: Network, events: Iterable[EventResult], records: Iterable[RecordResult]
+) -> None:
+    """Writes each table to the path given for its name, a batch at a time."""
+    lines = {line.id: line for line in network.lines}
+    with ExitStack() as stack:
+        writers = {
+            name: stack.enter_context(pq.ParquetWriter(stack.enter_context(paths[name].open("wb")), schema))
+            for name, schema in SCHEMAS.items()
+        }
+
+        def write(name: str, rows: list[Row]) -> None:
+            writers[name].write_table(_table(rows, SCHEMAS[name]))
+
+        for batch in _batches(events):
+            write("events", [event_row(event, lines) for event in batch])
+            write(
+                "estimates", [_estimate_row(event.event_id, one) for event in batch for one in event.verdict.attempts]
+            )
+        for batch in _batches(records):
+            write("records", [_record_row(record) for record in batch])
+
+
+def format_version(path: Path) -> int | None:
+    """None if the file is not one of these tables."""
+    try:
+        with path.open("rb") as file:
+            return int(pq.read_schema(file).metadata[FORMAT_KEY])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def event_row(event: EventResult, lines: Mapping[str, Line]) -> Row:
+    """A row of `events`. Columns that are null or empty may be left out."""
+    verdict, place = event.verdict, event.verdict.place
+    row: Row = {}
+    if place:
+        row = _place(place) | {"largest_error": next(iter(_budget(place)), None)}
+        if place.line in lines and place.distance_km is not None:
+            row |= _on_the_ground(lines[place.line], place.distance_km, place.distance_low_km, place.distance_high_km)
+    return row | {
+        "event_id": event.event_id,
+        "time": event.time_ns,
+        "status": verdict.status,
+        "fault_type": verdict.fault_type or row.get("fault_type"),
+        "reason": verdict.reason,
+        "flags": event.flags,
+        "records": event.records,
+    }
+
+
+def _place(place: Estimate) -> Row:
+    return {name: getattr(place, name) for name in ("method", "line", "bus", *_DISTANCES, "fault_type", "fault_ohm")}
+
+
+def _budget(place: Estimate) -> dict[str, float]:
+    return dict(sorted(place.budget_km.items(), key=lambda term: -term[1]))
+
+
+def _on_the_ground(line: Line, distance_km: float, low_km: float | None, high_km: float | None) -> Row:
+    tower = nearest_tower(line, distance_km)
+    spanned = () if low_km is None or high_km is None else spanned_towers(line, low_km, high_km)
+    latitude, longitude = coordinates(line, distance_km) or (None, None)
+    return {
+        "far_end_km": line.length_km - distance_km,
+        "tower": tower and tower.id,
+        "towers": [tower.id for tower in spanned],
+        "latitude": latitude,
+        "longitude": longitude,
+    }
+
+
+def _estimate_row(event_id: str, attempt: Estimate | Refusal) -> Row:
+    row = {"event_id": event_id, "method": attempt.method, "line": attempt.line, "reason": attempt.reason}
+    if isinstance(attempt, Refusal):
+        return row
+    budget = _budget(attempt)
+    return {
+        **row,
+        **_place(attempt),
+        "flags": attempt.flags,
+        "budget_causes": list(budget),
+        "budget_km": list(budget.values()),
+        "locus_s": [time_s for time_s, _ in attempt.locus],
+        "locus_km": [km for _, km in attempt.locus],
+    }
+
+
+def _record_row(record: RecordResult) -> Row:
+    return vars(record) | {"start": record.start_ns, "member": record.member or None}
+
+
+def _table(rows: list[Row], schema: pa.Schema) -> pa.Table:
+    columns = [pa.array([_cell(row.get(field.name), field.type) for row in rows], field.type) for field in schema]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _cell(value: Any, kind: pa.DataType) -> Any:
+    """The value as its column can hold it: no null list, no NaN, no byte of a file's name that is not UTF-8."""
+    if value is None:
+        return [] if pa.types.is_list(kind) else None
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, tuple | list):
+        return [_cell(item, kind.value_type) for item in value]
+    return value if abs(value) < 2**63 else None
+
+
+def _batches(items: Iterable[Any]) -> Iterator[list[Any]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, BATCH_ROWS)):
+        yield batch
