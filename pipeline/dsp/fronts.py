@@ -1,6 +1,6 @@
 """Wave fronts in fast records: the aerial modes, their wavelet detail, and the arrival of the first wave."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -25,7 +25,7 @@ CLARKE = np.array([[2, -1, -1], [0, np.sqrt(3), -np.sqrt(3)]]) / np.sqrt(6)
 """Orthonormal, so the length of the aerial vector does not depend on the order or the polarity of the channels."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Front:
     """The first wave of a record."""
 
@@ -36,8 +36,6 @@ class Front:
     """Of the wavelet that timed it."""
     contrast: float
     """Its height over the largest detail of the background."""
-    step: np.ndarray
-    """The wave's first swing in each phase, without the earth mode, in the record's units."""
 
 
 def aerial_modes(samples: np.ndarray) -> np.ndarray:
@@ -77,13 +75,14 @@ def first_front_s(samples: np.ndarray, rate_hz: float) -> float | None:
     return None if front is None else front.time_s
 
 
-def first_front(samples: np.ndarray, rate_hz: float) -> Front | None:
-    """The first wave in a three-phase set of shape (3, n), or None if none stands out.
+def first_front(samples: np.ndarray, rate_hz: float, within_s: tuple[float, float] | None = None) -> Front | None:
+    """The first wave in a three-phase set of shape (3, n), or in the stretch `within_s`. None if none stands out.
 
     It is found at the scale where it stands out most, and timed at the finest scale where it is clean, by the
     half height of its first swing. That comes before any clipping and ringing, and does not depend on its size.
     """
-    modes = aerial_modes(samples)
+    start, stop = (0, None) if within_s is None else (max(0, round(time_s * rate_hz)) for time_s in within_s)
+    modes = aerial_modes(samples[:, start:stop])
     found = _find(modes, rate_hz)
     if found is None:
         return None
@@ -96,7 +95,7 @@ def first_front(samples: np.ndarray, rate_hz: float) -> Front | None:
             best = front
         if best is not None and best.contrast >= CLEAN_CONTRAST:
             break
-    return best
+    return best and replace(best, time_s=best.time_s + start / rate_hz)
 
 
 @lru_cache
@@ -173,7 +172,6 @@ def _time(modes: np.ndarray, rate_hz: float, level: int, near: int, reach: int) 
         sigma_s=float(sigma / rate_hz),
         scale_s=scale / rate_hz,
         contrast=float(height / background),
-        step=CLARKE.T @ slopes[:, top],
     )
 
 

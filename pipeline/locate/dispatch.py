@@ -4,10 +4,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...records import Estimate, Event, Network, Refusal, Verdict
+from .natural_frequency import locate_natural_frequency
+from .wave_one_end import locate_wave_one_end
+from .wave_two_end import locate_wave_two_end
 
 Locator = Callable[[Event, Network], Estimate | Refusal | None]
 
-LOCATORS: tuple[Locator, ...] = ()
+LOCATORS: tuple[Locator, ...] = (
+    locate_wave_two_end,
+    locate_natural_frequency,
+    locate_wave_one_end,
+)
 """In the order in which they run. Each sees the estimates of those before it."""
 
 

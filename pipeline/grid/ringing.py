@@ -1,0 +1,90 @@
+"""The spectrum of the current with which a faulted line rings, from the reflections at its buses and at the fault.
+
+Impedances and admittances are in units of the line's aerial surge impedance, and s = σ + jω.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...records import Line, Network
+from .constants import per_km, sequence_values
+
+USUAL_SURGES_OHM = 300.0, 600.0
+"""Of an overhead line's aerial and earth modes."""
+USUAL_EARTH_SLOWNESS = 1.4
+STRAY_UF = 0.01
+"""Of a bus with its transformers and capacitive voltage transformers. Real ones lie between 0.002 and 0.1."""
+
+
+@dataclass(frozen=True)
+class Modes:
+    """A line's earth mode against its aerial mode, and how much each decays over the whole line."""
+
+    surge_ohm: float
+    earth_surge: float
+    earth_slowness: float
+    aerial_nepers: float
+    earth_nepers: float
+
+
+@dataclass(frozen=True)
+class Termination:
+    """A bus as a line sees it: a source's inductance, a capacitance and other lines, in parallel."""
+
+    inductance_s: float
+    capacitance_s: float
+    conductance: float
+    earth_inductance_ratio: float = 1.5
+
+    def reflection(self, s: np.ndarray, earth_surge: float | None = None) -> np.ndarray:
+        """ρ = (Z - 1) / (Z + 1) for a voltage wave, at the angle θ_bus; of the earth mode with `earth_surge`."""
+        surge, ratio = (1.0, 1.0) if earth_surge is None else (earth_surge, self.earth_inductance_ratio)
+        admittance = surge * (s * self.capacitance_s + 1 / (s * self.inductance_s * ratio)) + self.conductance
+        return (1 - admittance) / (1 + admittance)
+
+
+def modes_of(line: Line, nominal_hz: float) -> Modes | None:
+    """None for a line whose sections differ so much that their joints reflect like a fault."""
+    if not line.sections:
+        aerial_ohm, earth_ohm = USUAL_SURGES_OHM
+        return Modes(aerial_ohm, earth_ohm / aerial_ohm, USUAL_EARTH_SLOWNESS, 0.0, 0.0)
+    z, y = np.array([[sequence_values(m) for m in per_km(s, nominal_hz)] for s in line.sections]).transpose(1, 0, 2)
+    lengths_km = np.array([section.length_km for section in line.sections])
+    surges = np.sqrt(z.imag / y.imag)
+    if surges[:, 0].max() > 1.5 * surges[:, 0].min():
+        return None
+    aerial_ohm, earth_ohm = np.average(surges, axis=0, weights=lengths_km)
+    aerial_turn, earth_turn = lengths_km @ np.sqrt(z.imag * y.imag)
+    return Modes(aerial_ohm, earth_ohm / aerial_ohm, earth_turn / aerial_turn, *(lengths_km @ (z.real / surges / 2)))
+
+
+def termination_of(bus: str, network: Network, modes: Modes, nominal_hz: float) -> Termination | None:
+    """The bus as the network gives it, each other line like this one. None if it gives nothing behind the bus."""
+    sources = [source for source in network.sources if source.bus == bus and source.x1_ohm > 0]
+    other_lines = len(network.lines_at(bus)) - 1
+    if not sources and not other_lines:
+        return None
+    x1_ohm = 1 / sum(1 / source.x1_ohm for source in sources) if sources else 10 * modes.surge_ohm
+    return Termination(
+        inductance_s=x1_ohm / (2 * np.pi * nominal_hz) / modes.surge_ohm,
+        capacitance_s=1e-6 * (network.bus(bus).capacitance_uf or STRAY_UF) * modes.surge_ohm,
+        conductance=other_lines,
+        earth_inductance_ratio=max(sources[0].x0_ohm / sources[0].x1_ohm, 0.1) if sources else 1.5,
+    )
+
+
+def fault_impedance(near: np.ndarray, far: np.ndarray) -> np.ndarray:
+    """What the fault sees of one mode, given each side's round trip ρ·exp(-2γl)."""
+    return (1 + near) * (1 + far) / (2 - 2 * near * far)
+
+
+def log_ringing(near: np.ndarray, far: np.ndarray, shunt: np.ndarray | float) -> np.ndarray:
+    """ln of the size of the wave that reaches the near bus, when `shunt` is switched across the aerial mode.
+
+    With no shunt impedance the fault inverts the whole wave (θ_fault = π), and this is -ln|1 + ρ·exp(-2γd)|. Its
+    peaks are the natural frequencies, d = (θ_bus + θ_fault + 2kπ)·v / (4π·f_k). With one, part of the wave passes the
+    fault and adds the far end's comb. In an earth fault the shunt is half the earth mode's impedance and 3R / 2.
+    """
+    impedance = fault_impedance(near, far)
+    return np.log(abs(impedance / ((impedance + shunt) * (1 + near))))

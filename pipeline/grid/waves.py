@@ -1,0 +1,83 @@
+"""How long an aerial wave takes along a line's sections."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ...records.network import Line, Section
+from .constants import LIGHT_KM_PER_S, per_km, sequence_values, susceptance_is_assumed
+
+DEFAULT_KM_PER_S = 0.985 * LIGHT_KM_PER_S
+"""Over an overhead line's route: the wave runs just below the speed of light, along conductors that sag."""
+GIVEN_SIGMA = 0.002
+"""Of a stated speed: sag, and so the conductor's length, changes with load and weather."""
+DEFAULT_SIGMA = 0.007
+"""Overhead lines lie between 0.97 and 0.998 of the speed of light."""
+CABLE_SIGMA = 0.08
+"""A cable's inductance at power frequency depends on how its sheaths are bonded; a wave's does not."""
+SLOWEST_OVERHEAD_KM_PER_S = 0.8 * LIGHT_KM_PER_S
+"""Constants that give less are a cable's, whose insulation holds a wave to two thirds of the speed of light."""
+SPEED_FLAG = "the wave speed is assumed, as the line has no wave_km_per_s"
+
+
+@dataclass(frozen=True, eq=False)
+class WavePath:
+    """Distance against travel time at the ends of a line's sections, both counted from its `from` bus."""
+
+    edges_km: np.ndarray
+    edges_s: np.ndarray
+    sigmas: np.ndarray
+    """One standard deviation of each section's travel time, as a share of it."""
+    assumed: bool
+
+    @property
+    def travel_s(self) -> float:
+        return float(self.edges_s[-1])
+
+    @property
+    def travel_sigma_s(self) -> float:
+        return float(self.sigmas @ np.diff(self.edges_s))
+
+    def km_at(self, share: float) -> float:
+        """The place that a wave from the `from` bus reaches in this share of the line's travel time."""
+        return float(np.interp(share * self.travel_s, self.edges_s, self.edges_km))
+
+    def share_at(self, km: float) -> float:
+        return float(np.interp(km, self.edges_km, self.edges_s)) / self.travel_s
+
+    def km_sigma(self, share: float, sigma: float) -> float:
+        """A standard deviation of a share as one in km, which may reach into a faster section on either side."""
+        return max(abs(self.km_at(share + side * 2 * sigma) - self.km_at(share)) for side in (-1, 1)) / 2
+
+    def section_sigma(self, share: float) -> float:
+        """By how much a place's share is unsure because the sections' speeds may err differently."""
+        times = np.diff(self.edges_s) / self.travel_s
+        before = np.clip(share - self.edges_s[:-1] / self.travel_s, 0, times)
+        return float(np.linalg.norm(self.sigmas * (before - share * times)))
+
+
+@lru_cache(maxsize=1024)
+def wave_path(line: Line, nominal_hz: float) -> WavePath:
+    """Each section's speed is its `wave_km_per_s`, or else ω / √(x1 b1), or else an overhead line's usual one."""
+    lengths = np.array([section.length_km for section in line.sections] or [line.length_km])
+    lengths *= line.length_km / lengths.sum()
+    known = [_speed(section, nominal_hz) for section in line.sections] or [(DEFAULT_KM_PER_S, DEFAULT_SIGMA)]
+    speeds, sigmas = np.array(known).T
+    assumed = not line.sections or any(section.wave_km_per_s is None for section in line.sections)
+    return WavePath(np.r_[0.0, lengths.cumsum()], np.r_[0.0, (lengths / speeds).cumsum()], sigmas, assumed)
+
+
+def _speed(section: Section, nominal_hz: float) -> tuple[float, float]:
+    if section.wave_km_per_s is not None:
+        return section.wave_km_per_s, GIVEN_SIGMA
+    if susceptance_is_assumed(section.constants) and getattr(section.constants, "b1_us_per_km", None) is None:
+        return DEFAULT_KM_PER_S, DEFAULT_SIGMA
+    z, y = (sequence_values(matrix)[0] for matrix in per_km(section, nominal_hz))
+    speed = 2 * np.pi * nominal_hz / np.sqrt(z.imag * y.imag) if z.imag * y.imag > 0 else np.inf
+    if speed < SLOWEST_OVERHEAD_KM_PER_S:
+        return float(speed), CABLE_SIGMA
+    # Constants that put an overhead line's wave outside its possible range are off; the wave is not.
+    if not 0.965 * LIGHT_KM_PER_S <= speed <= LIGHT_KM_PER_S:
+        return DEFAULT_KM_PER_S, 2 * DEFAULT_SIGMA
+    return float(speed), float(np.hypot(DEFAULT_SIGMA, (speed / DEFAULT_KM_PER_S - 1) / 2))
