@@ -5,6 +5,8 @@ import sys
 import typer
 
 from ..records.errors import InputError
+from .commands.backtest import backtest
+from .commands.demo import demo
 from .commands.inspect import inspect
 from .commands.run import run
 from .commands.simulate import simulate
@@ -15,9 +17,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(demo)
 app.command()(run)
 app.command()(inspect)
 app.command()(simulate)
+app.command()(backtest)
 
 
 @app.callback()

@@ -1,7 +1,7 @@
 """A folder of simulated faults: the records, the network file that goes with them, and the truth."""
 
 import csv
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -11,8 +11,8 @@ from pathlib import Path
 from ...ingest.network import dump_network
 from ...records.errors import InputError
 from ...records.network import Network
-from ..run.isolation import Failure
-from ..run.workers import open_workers
+from ..run.progress import Progress
+from ..run.workers import Failure, open_workers
 from . import topology
 from .faults import Fault
 from .simulator import Simulation, Simulator
@@ -41,7 +41,7 @@ def write_inbox(
     out: Path,
     jobs: int | None = None,
     scheduler: str | None = None,
-    advance: Callable[[int], None] = lambda count: None,
+    progress: Progress = lambda step, done, total: None,
 ) -> Written:
     """Simulate the faults into `out`. The truth comes last, so a folder that has one is complete."""
     if taken := [name for name in OUTPUTS if (out / name).exists()]:
@@ -55,7 +55,7 @@ def write_inbox(
                 rows, files = result
                 _save(out / "records", files)
                 truth |= rows
-                advance(len(batch))
+                progress("faults simulated", len(truth), len(faults))
         rows = [truth[number] for number in range(len(faults))]
         (out / "network.toml").write_text(dump_network(simulator.network), encoding="utf-8", newline="\n")
         if trips := _needs_trips(simulator.network, faults):

@@ -78,11 +78,13 @@ def record_path(recorder: Recorder, number: int, stamp: str) -> str:
     stem = f"{stamp}_{safe_name(device)}_{number + 1}"
     if not recorder.path:
         return f"{safe_name(station)}/{stem}.cfg"
-    glob = recorder.path.replace("\\", "/")
+    glob = recorder.path.replace("\\", "/").removeprefix("./")
+    if glob.endswith("/") or not ("*" in glob or glob.lower().endswith(RECORD_SUFFIXES)):
+        glob = glob.rstrip("/") + "/*"
     if "*" not in glob or glob.startswith("/") or ":" in glob or ".." in glob.split("/"):
         raise InputError(
             f'recorder "{recorder.name}": cannot name simulated records after the path "{recorder.path}"; '
-            'it must lie below the inbox and hold a *, as in "north/*"'
+            'it must lie below the inbox and match many files, as in "north/*"'
         )
     glob = re.sub(r"\[!.*?\]|\?", "_", glob)
     glob = re.sub(r"\[(.).*?\]", r"\1", glob)

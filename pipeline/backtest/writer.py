@@ -13,7 +13,7 @@ FULL_SCALE = 2**30
 
 
 def comtrade_files(recording: Recording) -> dict[str, bytes]:
-    """The files' contents by path. The suffix of the recording's path chooses a pair, a single file or a ZIP archive."""
+    """The files' contents by path. The recording's suffix chooses a pair, a single file or a ZIP archive."""
     values = np.array([channel.values for channel in recording.analog])
     steps = [float(f"{peak / FULL_SCALE:.6g}") or 1.0 for peak in np.abs(values).max(axis=1)]
     index = np.arange(values.shape[1])

@@ -76,17 +76,14 @@ def simulate(
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
 ) -> None:
     """Simulate random faults on a network, and write their records and the truth."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from ...ingest import load_network
     from ...ingest.wording import counted
+    from ...reports.terminal import say, show_progress
     from ..backtest.faults import FAULT_TYPES, FaultStage
     from ..backtest.inbox import write_inbox
     from ..backtest.instruments import Imperfections
     from ..backtest.simulator import Simulator
     from ..backtest.sweep import Sweep, draw_faults, sweep_warnings
-    from .saying import say, say_findings
 
     given = {
         "snr_db": snr,
@@ -119,18 +116,15 @@ def simulate(
         drawn = draw_faults(simulator.network, sweep, faults, seed, simulator.after_s)
     except InputError as error:
         raise InputError(f"{network}: {error}") from error
-    say_findings((), [*grid.warnings, *sweep_warnings(grid, sweep)])
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Simulating", total=faults)
-        written = write_inbox(simulator, drawn, out, jobs, scheduler, lambda count: progress.advance(task, count))
+    for warning in (*grid.warnings, *sweep_warnings(grid, sweep)):
+        say(f"warning: {warning}")
+    with show_progress() as progress:
+        written = write_inbox(simulator, drawn, out, jobs, scheduler, progress)
     unseen = f" {counted(written.unrecorded, 'fault')} triggered no recorder." if written.unrecorded else ""
     inputs = {"--network": "network.toml", "--truth": "truth.csv"} | ({"--trips": "trips.csv"} if written.trips else {})
     options = " ".join(f"{option} {_argument(out / name)}" for option, name in (inputs | {"--out": "results"}).items())
-    say(
-        f"Wrote {counted(written.records, 'record')} of {counted(written.faults, 'fault')} to {out}.{unseen}",
-        f"To score them: faultloc backtest {_argument(out / 'records')} {options}",
-    )
+    say(f"Wrote {counted(written.records, 'record')} of {counted(written.faults, 'fault')} to {out}.{unseen}")
+    say(f"To score them: faultloc backtest {_argument(out / 'records')} {options}")
 
 
 def _argument(path: Path) -> str:

@@ -11,7 +11,8 @@ from faultloc.pipeline.events.binding import bind
 from faultloc.records.constants import Conductor, Geometry, SequenceConstants
 from faultloc.records.network import Bus, Line, Network, Section, Source
 
-__all__ = ["Fault", "FaultStage", "Imperfections", "Simulator"]
+__all__ = ["OVERHEAD", "TOWER", "Fault", "FaultStage", "Imperfections", "Simulator"]
+__all__ += ["samples", "steady", "traces", "two_end", "with_sources"]
 
 OVERHEAD = SequenceConstants(0.0181, 0.2923, 0.2188, 0.9561, 3.86, 2.61)
 TOWER = Geometry(

@@ -1,0 +1,92 @@
+"""The textbook locators, to compare ours with. They are told the line, and never give a verdict.
+
+Each takes the line as one series impedance, and its phasors from one cycle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...records import Event, Line
+from ..dsp.phasors import TO_SEQUENCE, window_phasors
+from ..grid.constants import per_km, sequence_values
+
+REACTANCE, TAKAGI, NEGATIVE_SEQUENCE = BASELINES = "reactance", "takagi", "negative_sequence"
+
+
+class Terminal(NamedTuple):
+    """Phasors at one end, with rows before and during the fault, and columns in phase order."""
+
+    volts: np.ndarray
+    amps: np.ndarray
+    fault_type: str
+    reversed_rotation: bool = False
+
+
+def baseline_distances_km(event: Event, line: Line) -> dict[str, float]:
+    """From the line's `from` bus. The one-end methods work from that bus if it has a record, and else from the other."""
+    near, far = (_terminal(event, line, bus) for bus in line.buses)
+    if not line.sections or not (end := near or far):
+        return {}
+    nominal_hz = event.observations[0].trace.nominal_hz
+    z1, z0 = sequence_values(np.sum([per_km(one, nominal_hz)[0] * one.length_km for one in line.sections], axis=0))
+    with np.errstate(all="ignore"):
+        shares = {REACTANCE: reactance(end, z1, z0), TAKAGI: takagi(end, z1, z0)}
+        if not near:
+            shares = {name: 1 - share for name, share in shares.items()}
+        elif far:
+            shares[NEGATIVE_SEQUENCE] = negative_sequence(near, far, z1)
+    return {name: share * line.length_km for name, share in shares.items() if np.isfinite(share)}
+
+
+def reactance(end: Terminal, z1: complex, z0: complex) -> float:
+    """m = Im(V / I) / Im(Z1) in the faulted loop: exact only if the fault's current is in phase with I."""
+    volts, amps, _ = _loop(end, z1, z0)
+    return float((volts / amps).imag / z1.imag)
+
+
+def takagi(end: Terminal, z1: complex, z0: complex) -> float:
+    """m = Im(V ΔI*) / Im(Z1 I ΔI*), which takes the fault's current to be in phase with the change ΔI instead."""
+    volts, amps, change = _loop(end, z1, z0)
+    return float((volts * change.conjugate()).imag / (z1 * amps * change.conjugate()).imag)
+
+
+def negative_sequence(near: Terminal, far: Terminal, z1: complex) -> float:
+    """|V2 - m Z1 I2| = |V2' - (1 - m) Z1 I2'|, a quadratic in m that needs no common clock.
+
+    A three-phase fault has no negative sequence, so the change in the positive sequence stands in.
+    """
+    balanced = len(near.fault_type.removesuffix("G")) == 3
+
+    def sequence(end: Terminal) -> np.ndarray:
+        row = TO_SEQUENCE[1 if balanced != end.reversed_rotation else 2]
+        return np.array([row @ (phasors[1] - balanced * phasors[0]) for phasors in (end.volts, end.amps)])
+
+    (v, i), (far_v, far_i) = sequence(near), sequence(far)
+    here, there = np.array([-z1 * i, v]), np.array([z1 * far_i, far_v - z1 * far_i])
+    quadratic = (np.convolve(here, here.conj()) - np.convolve(there, there.conj())).real
+    roots = np.roots(quadratic).real if np.isfinite(quadratic).all() else ()
+    return float(min(roots, key=lambda root: abs(root - 0.5), default=np.nan))
+
+
+def _loop(end: Terminal, z1: complex, z0: complex) -> tuple[np.complex128, np.complex128, np.complex128]:
+    """The faulted loop's voltage, its current, and the change in its phase current."""
+    phases = ["ABC".index(phase) for phase in end.fault_type.removesuffix("G")]
+    loop = np.eye(3)[phases[0]] - (np.eye(3)[phases[1]] if len(phases) > 1 else 0)
+    compensated = end.amps[1] + (z0 - z1) / z1 * end.amps[1].mean()
+    return loop @ end.volts[1], loop @ compensated, loop @ (end.amps[1] - end.amps[0])
+
+
+def _terminal(event: Event, line: Line, bus: str) -> Terminal | None:
+    """The window starts a cycle into the last stage, or sooner if that stage is short."""
+    for seen in event.observations:
+        if seen.trace.bus != bus or not seen.stages or not seen.stages[-1].fault_type.removesuffix("G"):
+            continue
+        for feed in seen.trace.feeds:
+            if feed.line == line.id and feed.scaled and feed.voltages is not None and feed.currents is not None:
+                stage, cycle_s = seen.stages[-1], 1 / seen.frequency_hz
+                ends_s = seen.stages[0].start_s - cycle_s / 4, min(stage.start_s + 2 * cycle_s, stage.end_s)
+                rows, rate_hz = np.vstack([feed.voltages, feed.currents]), seen.trace.rate_hz
+                fits = np.array([window_phasors(rows, rate_hz, 1 / cycle_s, s - cycle_s, s).values for s in ends_s])
+                return Terminal(fits[:, :3], fits[:, 3:], stage.fault_type, seen.rotation == "ACB")
+    return None

@@ -1,0 +1,54 @@
+"""`faultloc backtest`: a run, scored against a patrol log."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...records.errors import InputError
+
+
+def backtest(
+    inbox: Annotated[Path, typer.Argument(metavar="INBOX", help="Folder of records. It is searched, never changed.")],
+    network: Annotated[Path, typer.Option(metavar="FILE", help="The network file.")],
+    truth: Annotated[Path, typer.Option(metavar="FILE", help="The patrol log, CSV or XLSX: time, line, distance_km.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the tables, the scores and the page.")],
+    trips: Annotated[Path | None, typer.Option(metavar="FILE", help="The outage log, with time and line.")] = None,
+    tolerance: Annotated[float, typer.Option(metavar="MINUTES", help="How far off the log's times may be.")] = 15,
+    baseline: Annotated[Path | None, typer.Option(metavar="OLD_DIR", help="An earlier back-test to compare.")] = None,
+    fail_on_regression: Annotated[bool, typer.Option("--fail-on-regression", help="Exit 1 if any got worse.")] = False,
+    margin: Annotated[float, typer.Option(metavar="PERCENT", help="Of the line: the least change to list.")] = 0.1,
+    html: Annotated[bool, typer.Option("--html", help="Write a page for every event, not only the worst.")] = False,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local processes.", show_default="all cores")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
+) -> None:
+    """Locate the faults in a folder of records, and score the answers against where they were really found."""
+    from ...reports import terminal
+    from ...reports.backtest_page import PAGE
+    from ...reports.backtest_terminal import print_backtest
+    from ..backtest import runner
+
+    if fail_on_regression and baseline is None:
+        raise InputError("--fail-on-regression needs --baseline, the folder of an earlier back-test")
+    for option, value, most in (("--tolerance", tolerance, 1440), ("--margin", margin, 100)):
+        if not 0 < value <= most:
+            raise InputError(f"{option} is {value:g}; give a number above 0 and up to {most}")
+    with terminal.show_progress() as progress:
+        found = runner.backtest(
+            inbox,
+            network,
+            truth,
+            out,
+            trips,
+            jobs,
+            scheduler,
+            html=html,
+            baseline=baseline,
+            tolerance_s=60 * tolerance,
+            margin_percent=margin,
+            progress=progress,
+        )
+    print_backtest(found)
+    terminal.say(f"Page: {out / PAGE}")
+    if fail_on_regression and found.regressed:
+        raise typer.Exit(1)
