@@ -6,8 +6,14 @@ import typer
 
 from ..records.errors import InputError
 from .commands.backtest import backtest
+from .commands.check import check
 from .commands.demo import demo
+from .commands.export import export
+from .commands.import_ import import_
+from .commands.init import init
 from .commands.inspect import inspect
+from .commands.locate import locate
+from .commands.report import report
 from .commands.run import run
 from .commands.simulate import simulate
 
@@ -19,7 +25,13 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(run)
+app.command()(report)
+app.command()(export)
+app.command()(locate)
 app.command()(inspect)
+app.command()(init)
+app.command("import")(import_)
+app.command()(check)
 app.command()(simulate)
 app.command()(backtest)
 

@@ -1,11 +1,12 @@
 """Changing some values of a user's network file, while its comments and layout stay."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomlkit
-from tomlkit.items import InlineTable
+from tomlkit.items import Comment, InlineTable, Null, Table
 
 from ...records.errors import InputError
 from ..typed import read_typed_text
@@ -53,15 +54,18 @@ class Revision:
         _update(_find(_listed(self.document["recorder"])[recorder_index]["bay"], "line", line_id), values, note)
 
 
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path}: this file exists and is left as it is; give a new name with --out")
+
+
 def save_new(path: Path, text: str) -> None:
     """Writes a network file, and never over an existing one: that may hold hours of someone's work."""
+    refuse_existing(path)
     try:
-        if not path.parent.exists():
-            path.parent.mkdir(parents=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
-    except FileExistsError:
-        raise InputError(f"{path}: this file exists and is left as it is; give a new name with --out") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}); give another place with --out") from None
 
@@ -80,8 +84,17 @@ def _update(table: Any, values: Mapping[str, Any], note: str) -> None:
             table.pop(key, None)
         if value is None:
             continue
-        had_comment = key in table and bool(table.item(key).trivia.comment)
+        _drop_placeholder(table, key)
+        had_comment = key in table and bool(table.item(key).trivia.comment)  # pyright: ignore
         # A list of tables that fits on no line gets headed tables.
         table[key] = value if key == "section" else tomlkit.value(toml_value(value))
         if note and not had_comment and not isinstance(table, InlineTable):
             table.item(key).comment(" ".join("".join(filter(str.isprintable, note)).split()))
+
+
+def _drop_placeholder(table: Any, key: str) -> None:
+    """A draft leaves a value open as the comment `# key =`."""
+    body = table.value.body if isinstance(table, Table) else []
+    for at, (_, item) in enumerate(body):
+        if isinstance(item, Comment) and re.fullmatch(rf"# {key} =(\s*#.*)?", item.as_string().strip()):
+            body[at] = None, Null()

@@ -103,7 +103,7 @@ def read_coupling(
     table: Table, line_tables: dict[str, Table], lines: dict[str, Line], hz: float | None
 ) -> Coupling | None:
     """The mutual blocks. Matrices of 6x6 also put their diagonal blocks into `lines`, as each line's constants."""
-    ids = table.get("lines") or ()
+    ids: tuple[str, ...] = table.get("lines") or ()
     known = [table.refers("lines", line_id, line_tables, "a line of this file") for line_id in ids]
     as_matrices = bool(table.given.intersection(MATRIX_KEYS))
     needed = MATRIX_KEYS[:2] if as_matrices else tuple(MUTUAL)[:2]
@@ -113,7 +113,7 @@ def read_coupling(
         table.mistake(f"{mutuals[0]} and the 6x6 matrices are both given; keep one or the other")
     if not (known and all(line_id in lines for line_id in ids) and table.has(*needed)):
         return None
-    first, second = lines[ids[0]], lines[ids[1]]
+    first, second = (lines[line_id] for line_id in ids)
     if first is second:
         table.mistake(f"lines names {quoted(first.id)} twice; name the two circuits")
     elif first.from_bus == second.to_bus or first.to_bus == second.from_bus:
@@ -130,7 +130,7 @@ def read_coupling(
             table.doubt(f"the 6x6 matrices replace the constants given for {quoted(line.id)}; remove those")
         section = Section(line.length_km, constants, line_tables[line.id].get("wave_km_per_s"))
         lines[line.id] = replace(line, sections=(section,))
-    return Coupling(ids, **{key: _block(matrix, 0, 3) for key, matrix in matrices.items()})
+    return Coupling((first.id, second.id), **{key: _block(matrix, 0, 3) for key, matrix in matrices.items()})
 
 
 def _zero_sequence_coupling(table: Table, first: Line, second: Line) -> Coupling:

@@ -1,0 +1,87 @@
+"""Holds a network file against an inbox: which records and channels does it fail to match?"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ...ingest.wording import counted, quoted
+from ...records import InputError, Network, Recording
+from ...records.event import Trace
+from ...records.network import Recorder
+from ..events.binding import UnknownRecorder, bind
+from ..events.recorders import find_recorder, record_path
+from .inbox import each_recording
+
+
+@dataclass
+class Match:
+    records: int = 0
+    matched: int = 0
+    unmatched: list[str] = field(default_factory=list)
+    """Records that no recorder owns, and bays that find no channels."""
+    doubts: list[str] = field(default_factory=list)
+
+
+def match_inbox(inbox: Path, network: Network) -> Match:
+    """The network may be what could be made of a file with mistakes, in which case its sound part is checked."""
+    whole, network = network.recorders, _sound_part(network)
+    match, owners = Match(), set()
+    failing: dict[tuple[Recorder, str], list[str]] = defaultdict(list)
+    doubted: dict[tuple[Recorder, str], list[str]] = defaultdict(list)
+    for recording in each_recording(inbox, match.doubts):
+        match.records += 1
+        try:
+            recorder = find_recorder(recording, network)
+            owners.add(recorder)
+            trace = bind(recording, network)
+        except InputError as error:
+            (match.unmatched if isinstance(error, UnknownRecorder) else match.doubts).append(str(error))
+            continue
+        gaps = list(_gaps(recorder, trace)) if recorder in whole else []
+        match.matched += not gaps
+        for text in [*gaps, *_wiring_flags(recording, trace)]:
+            (failing if gaps else doubted)[recorder, text].append(record_path(recording))
+    match.unmatched += _listed(failing)
+    match.doubts += _listed(doubted)
+    match.doubts += [f"{_named(idle)} matches no record" for idle in network.recorders if idle not in owners]
+    return match
+
+
+def _sound_part(network: Network) -> Network:
+    ends = {(line.id, bus) for line in network.lines for bus in line.buses}
+    recorders = (
+        replace(recorder, bays=tuple(bay for bay in recorder.bays if (bay.line, recorder.bus) in ends))
+        for recorder in network.recorders
+    )
+    return replace(network, recorders=tuple(recorders))
+
+
+def _gaps(recorder: Recorder, trace: Trace) -> Iterator[str]:
+    feeds = {feed.line: feed for feed in trace.feeds}
+    for bay in recorder.bays:
+        feed = feeds.get(bay.line)
+        named = [key for key in ("voltages", "currents", "residual_current") if getattr(bay, key)]
+        if lost := [key for key in named if getattr(feed, key, None) is None]:
+            yield f"bay {quoted(bay.line)}: the {' and '.join(lost)} that it names do not match the record"
+        elif feed is None or (feed.currents is None and feed.residual_current is None):
+            yield f"bay {quoted(bay.line)}: no currents are found; name them as `faultloc inspect` shows them"
+    if not recorder.bays and all(feed.voltages is None for feed in trace.feeds):
+        yield "has no bay, and no bus voltages are found; add a [[recorder.bay]]"
+
+
+def _wiring_flags(recording: Recording, trace: Trace) -> list[str]:
+    """What came of tying the record to the network, as against the oddities of its file."""
+    return [flag for flag in trace.flags if flag not in recording.flags]
+
+
+def _named(recorder: Recorder) -> str:
+    return f"recorder {quoted(recorder.name)} at {recorder.bus}"
+
+
+def _listed(findings: dict[tuple[Recorder, str], list[str]]) -> list[str]:
+    """Each finding once, with the first record that shows it."""
+    return [
+        f"{_named(recorder)}: {text} (in {counted(len(paths), 'record')}, first {paths[0]})"
+        for (recorder, text), paths in findings.items()
+    ]

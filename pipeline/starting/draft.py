@@ -1,0 +1,142 @@
+"""A commented network file, drafted from an inbox's records."""
+
+import glob
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from ...ingest.network.dump import bay_values, toml_value
+from ...ingest.wording import counted
+from ...records import InputError
+from .inbox import each_recording
+from .layout import Device, End, find_devices
+from .line_options import per_km
+from .terminals import nominal_kv
+
+_PREFACE = """\
+# A draft, made from the records. Fill in each value that is left open and remove the # before it,
+# or bring the values in from a spreadsheet with `faultloc import`. Then run `faultloc check`.
+# Impedances are primary. Distances are counted from each line's `from` bus.
+"""
+_OPEN = {
+    "length_km": "of the conductor",
+    "r1_ohm_per_km": "positive sequence: the whole line's ohms divided by length_km",
+    "x1_ohm_per_km": "",
+    "r0_ohm_per_km": "zero sequence",
+    "x0_ohm_per_km": "",
+}
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    summary: str
+    unreadable: list[str]
+
+
+def draft_network(inbox: Path) -> Draft:
+    unreadable: list[str] = []
+    devices = find_devices(each_recording(inbox, unreadable), unreadable)
+    if not devices:
+        found = f"{inbox}: no readable record is in this folder; give one that holds .cfg and .dat, .cff or ZIP files"
+        raise InputError("\n".join([*unreadable, found]))
+    records = [record for device in devices for record in device.records]
+    lines = _lines(devices)
+    line_of = {end: line_id for line_id, ends in lines.items() for end in ends}
+    # Travelling-wave recorders often state a line frequency that was never set.
+    witnesses = [record for record in records if record.kv] or records
+    hz = Counter(record.nominal_hz for record in witnesses).most_common(1)[0][0]
+    text = [_PREFACE, _entry("frequency_hz", hz, "" if witnesses[0].kv else "as the records state it: check it")]
+    text += [row for line_id, ends in lines.items() for row in _line(line_id, ends)]
+    text += [row for device in devices for row in _recorder(device, line_of)]
+    summary = f"{counted(len(devices), 'recorder')} and {counted(len(lines), 'line')}"
+    return Draft("\n".join(text) + "\n", f"{summary} from {counted(len(records), 'record')}", unreadable)
+
+
+def _lines(devices: list[Device]) -> dict[str, list[End]]:
+    """Bays between the same two buses are one line, unless one device has several: those are parallel circuits."""
+    lines: dict[str, list[End]] = defaultdict(list)
+    names: dict[frozenset[str], str] = {}
+    stubs: Counter[str] = Counter()
+    for device in devices:
+        routes = Counter(end.far_bus for end in device.ends)
+        for end in device.ends:
+            if end.far_bus is None or routes[end.far_bus] > 1:
+                stubs[device.bus] += 1
+                lines[f"{device.bus} line {stubs[device.bus]}"].append(end)
+            else:
+                lines[names.setdefault(frozenset((device.bus, end.far_bus)), f"{device.bus}-{end.far_bus}")].append(end)
+    return lines
+
+
+def _line(line_id: str, ends: list[End]) -> Iterator[str]:
+    first = ends[0]
+    yield "\n[[line]]"
+    if len(ends) == 1:
+        yield _comment(
+            f"Seen by one bay ({first.title.strip()}). If it is a line listed elsewhere, keep one of the two."
+        )
+    yield _entry("id", line_id)
+    yield _entry("from", first.device.bus)
+    yield _entry("to", first.far_bus, first.why or "the bus at the far end")
+    measured = [load.kv for end in ends for _, load in end.loads] or [r.kv for r in first.device.records if r.kv]
+    kv = median(measured) if measured else None
+    yield _entry("kv", kv and nominal_kv(kv), f"the records show {kv:.4g} kV" if kv else "line to line")
+    yield from _line_data(ends)
+    yield _entry("b1_us_per_km", None, "optional")
+    yield _entry("b0_us_per_km", None, "optional")
+
+
+def _line_data(ends: list[End]) -> Iterator[str]:
+    """A header's settings are of one line, so they are offered only by a device with one bay."""
+    records = (record for end in ends if len(end.device.ends) == 1 for record in end.device.records)
+    record = next((record for record in records if record.settings and record.settings.z1_ohm), None)
+    relay = record and record.settings
+    if not (record and relay and relay.z1_ohm and relay.z0_ohm):
+        yield from (_entry(key, None, hint) for key, hint in _OPEN.items())
+        return
+    z1, z0 = relay.z1_ohm, relay.z0_ohm
+    yield _comment(f"The relay's settings in {record.path} are, for the whole line:")
+    yield _comment(f"Z1 = {z1.real:.4g}+j{z1.imag:.4g} ohm and Z0 = {z0.real:.4g}+j{z0.imag:.4g} ohm primary.")
+    if relay.length_km:
+        yield _comment("Check the length, which relays scale for cable. Cable needs [[line.section]] tables.")
+        yield from _entries(per_km(z1, z0, relay.length_km))
+    elif relay.length:
+        yield _comment(
+            f"Its length of {relay.length:g} has no unit. If that is km, and not miles or percent, use these:"
+        )
+        yield from (f"# {entry}" for entry in _entries(per_km(z1, z0, relay.length)))
+    else:
+        yield from (_entry(key, None, hint) for key, hint in _OPEN.items())
+
+
+def _recorder(device: Device, line_of: Mapping[End, str]) -> Iterator[str]:
+    first = device.records[0]
+    yield "\n[[recorder]]"
+    yield _comment(f"{counted(len(device.records), 'record')}, such as {first.path}")
+    yield _entry("bus", device.bus)
+    path = f"{glob.escape(device.folder)}/*" if device.folder else None if first.station or first.device else "*"
+    yield from _entries({"station": first.station, "device": first.device, "path": path})
+    yield _entry("clock", "free", 'or "gps", which travelling waves need')
+    if not first.states_zone:
+        yield _entry("timezone", "UTC", 'or that of its clock, such as "Europe/Oslo"')
+    for end in device.ends:
+        yield "[[recorder.bay]]"
+        yield from _entries(bay_values(end.bay) | {"line": line_of[end]})
+
+
+def _entries(values: Mapping[str, Any]) -> list[str]:
+    return [_entry(key, value) for key, value in values.items() if value]
+
+
+def _entry(key: str, value: Any, hint: str = "") -> str:
+    entry = f"# {key} =" if value is None else f"{key} = {toml_value(value)}"
+    return f"{entry}  {_comment(hint)}" if hint else entry
+
+
+def _comment(text: str) -> str:
+    """Names come from the records, and a line break in one must not begin a key."""
+    return "# " + "".join(each if each.isprintable() else " " for each in text)

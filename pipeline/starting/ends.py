@@ -1,0 +1,104 @@
+"""At which end of one line was each record made?
+
+Names are a poor guide: two relays of one bay may name the station differently, and both ends may name it alike. Taken
+for two ends, two records of one end would put any fault at mid-line. So the names must agree with the waveforms.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import PurePath
+from typing import Literal
+
+from ...records import InputError, Recording
+from ..events.analysis import FAST_HZ, analyse
+from ..events.binding import bind_alone
+from ..events.recorders import plain, record_path
+from .terminals import Flow, feed_of, flow, line_sets
+
+SAME_POWER = 0.15
+"""Of the apparent power: how far two recorders of one bay differ, given their filters and a window in the transient."""
+SAME_VOLTAGE = 0.02
+Relation = Literal["same", "opposite", "unlike", "unknown"]
+
+
+@dataclass(frozen=True)
+class View:
+    """A record, and the flow that it shows before and during the fault."""
+
+    recording: Recording
+    nominal_hz: float
+    fast: bool
+    before: Flow | None = None
+    during: Flow | None = None
+
+    @classmethod
+    def of(cls, recording: Recording) -> "View":
+        trace = bind_alone(recording)
+        sets = line_sets(recording)
+        if not trace.feeds:
+            raise InputError(f"{record_path(recording)}: no voltages or currents are found; see `faultloc inspect`")
+        feed = feed_of(trace, recording, sets[0]) if sets else trace.feeds[0]
+        before, during = flow(trace, feed), None
+        if before and (stages := analyse(trace, crop=False).stages):
+            during = flow(trace, feed, stages[0].start_s + 0.4 / trace.nominal_hz)
+        return cls(recording, trace.nominal_hz, trace.rate_hz >= FAST_HZ, before, during)
+
+
+def relation(first: View, second: View) -> Relation:
+    if not (first.before and first.during and second.before and second.during):
+        return "unknown"
+    same_bus = abs(first.during.kv - second.during.kv) < SAME_VOLTAGE * first.before.kv
+    if same_bus and _same_power(first.before, second.before) and _same_power(first.during, second.during):
+        return "same"
+    return "opposite" if first.before.feeds(second.before) and not same_bus else "unlike"
+
+
+def _same_power(first: Flow, second: Flow) -> bool:
+    return abs(first.volt_amperes - second.volt_amperes) <= SAME_POWER * abs(first.volt_amperes)
+
+
+def find_ends(views: Sequence[View]) -> list[str]:
+    """A name for each record's end. There are at most two, and the first record's is the line's `from` end."""
+    relations = {(i, j): relation(views[i], views[j]) for i, j in combinations(range(len(views)), 2)}
+    stations = [plain(view.recording.station) for view in views]
+    folders = [PurePath(view.recording.path).parent for view in views]
+    by_waves = [min([j, *(i for i in range(j) if relations[i, j] == "same")]) for j in range(len(views))]
+    if _fits(stations, relations) and not _twins(views, stations, relations):
+        return _names(views, stations)
+    for labels in (folders, by_waves):
+        shown = any(found == "opposite" for found in relations.values()) or labels == [0] * len(views)
+        if shown and _fits(labels, relations):
+            return _names(views, labels)
+    example = ",".join("AB"[at >= len(views) / 2] for at in range(len(views)))
+    raise InputError(
+        "the records' station names and waveforms do not show which were made at which end of one line; "
+        f"name the end of each record in turn, as in --ends {example}, or give a network file with --network"
+    )
+
+
+def _fits(labels: Sequence[Hashable], relations: dict[tuple[int, int], Relation]) -> bool:
+    return len(set(labels)) <= 2 and all(
+        found == "unknown" or (found == "same") == (labels[i] == labels[j]) for (i, j), found in relations.items()
+    )
+
+
+def _twins(views: Sequence[View], stations: list[str], relations: dict[tuple[int, int], Relation]) -> bool:
+    """Whether two records of one kind bear one station's name with nothing to confirm it, and no other end is named."""
+    return len(set(stations)) == 1 and any(
+        found == "unknown" and views[i].fast == views[j].fast for (i, j), found in relations.items()
+    )
+
+
+def _names(views: Sequence[View], labels: Sequence[Hashable]) -> list[str]:
+    """Each end by its first record's station, or else by its folder, or else as A and B."""
+    firsts = {label: views[labels.index(label)].recording for label in labels}
+    for names in (
+        [recording.station.strip() for recording in firsts.values()],
+        [PurePath(recording.path).parent.name for recording in firsts.values()],
+    ):
+        if all(names) and len({plain(name) for name in names}) == len(names):
+            break
+    else:
+        names = ["A", "B"]
+    return [names[list(firsts).index(label)] for label in labels]

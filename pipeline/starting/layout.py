@@ -1,0 +1,168 @@
+"""The recorders of an inbox, and which of their bays are the two ends of one line, as far as the records show."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import combinations, product
+from pathlib import PurePosixPath
+
+from ...ingest.channel_names import words
+from ...ingest.comtrade import fingerprint
+from ...ingest.headers import LineSettings, line_settings
+from ...records import InputError, Network, Recording
+from ...records.network import Bay
+from ..events.binding import bind_alone
+from ..events.recorders import plain
+from .terminals import Flow, channel_ref, channel_refs, feed_of, flow, line_sets
+
+MOST_COMPARED = 20
+"""Records of each recorder, in pairing the ends of lines."""
+_HOUR_S = 3600
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """The little that is kept of one record. Bays have no line yet, and are keyed by their currents."""
+
+    path: str
+    station: str
+    device: str
+    start_ns: int | None
+    rate_hz: float
+    nominal_hz: float
+    states_zone: bool
+    digest: str
+    channels: frozenset[str]
+    settings: LineSettings | None
+    kv: float | None
+    bays: dict[object, tuple[Bay, str, Flow | None]]
+    """Each with the words that its channels bear, and its load."""
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Glimpse":
+        trace, bays = bind_alone(recording), {}
+        for each in line_sets(recording):
+            residual = None if each.currents or each.residual_current is None else each.residual_current
+            bay = Bay(
+                "",
+                channel_refs(recording, each.voltages),
+                channel_refs(recording, each.currents),
+                None if residual is None else channel_ref(recording, residual),
+            )
+            first = recording.analog[each.currents[0] if each.currents else residual or 0]
+            load = flow(trace, feed_of(trace, recording, each))
+            bays[bay.currents or bay.residual_current] = bay, f"{first.name} {first.circuit}", load
+        kv = max((found.kv for feed in trace.feeds[:1] if (found := flow(trace, feed))), default=None)
+        return cls(
+            *(recording.path, recording.station.strip(), recording.device.strip(), recording.start_ns),
+            *(trace.rate_hz, trace.nominal_hz, recording.utc_offset_s is not None, fingerprint(recording)),
+            *(frozenset(channel.name.strip() for channel in recording.analog), line_settings(recording.header)),
+            *(kv, bays),
+        )
+
+    def coincides(self, other: "Glimpse") -> bool:
+        """Whether the clocks allow both to be of one disturbance."""
+        if self.start_ns is None or other.start_ns is None:
+            return False
+        apart_s = abs(self.start_ns - other.start_ns) / 1e9
+        return apart_s < 14 * _HOUR_S and abs(apart_s - round(apart_s / _HOUR_S) * _HOUR_S) < Network.clock_tolerance_s
+
+    def folder(self, depth: int) -> str:
+        return "/".join(PurePosixPath(self.path).parts[:-1][:depth])
+
+
+@dataclass(eq=False)
+class Device:
+    bus: str
+    folder: str
+    """Empty unless its names fail to tell it from another."""
+    records: list[Glimpse]
+    ends: list["End"] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class End:
+    device: Device
+    key: object
+    bay: Bay
+    title: str
+    far_bus: str | None = None
+    why: str = ""
+    """How the far bus was found."""
+
+    @property
+    def loads(self) -> list[tuple[Glimpse, Flow]]:
+        seen = ((record, record.bays[self.key][2]) for record in self.device.records if self.key in record.bays)
+        return [(record, load) for record, load in seen if load][:MOST_COMPARED]
+
+
+def find_devices(recordings: Iterable[Recording], unreadable: list[str]) -> list[Device]:
+    by_name = defaultdict(list)
+    for recording in recordings:
+        try:
+            by_name[plain(recording.station), plain(recording.device)].append(Glimpse.of(recording))
+        except InputError as error:
+            unreadable.append(str(error))
+    devices = [device for records in by_name.values() for device in _told_apart(records)]
+    for device in devices:
+        device.ends = _ends(device)
+    _pair(devices)
+    return devices
+
+
+def _told_apart(records: list[Glimpse]) -> list[Device]:
+    """Records that bear one name are of several devices if they overlap in time, from different folders."""
+    first = records[0]
+    dated = sorted(records, key=lambda record: record.start_ns or 0)
+    clashes = [
+        (a, b)
+        for a, b in zip(dated, dated[1:], strict=False)
+        if a.coincides(b)
+        and a.digest != b.digest
+        and abs(a.rate_hz / b.rate_hz - 1) < 0.01
+        and a.folder(99) != b.folder(99)
+    ]
+    if not clashes and (first.station or first.device):
+        return [Device(first.station or first.device, "", records)]
+    depth = next(depth for depth in range(1, 100) if all(a.folder(depth) != b.folder(depth) for a, b in clashes))
+    by_folder = defaultdict(list)
+    for record in records:
+        by_folder[record.folder(depth)].append(record)
+    return [Device(folder or first.station or "Unnamed", folder, own) for folder, own in by_folder.items()]
+
+
+def _ends(device: Device) -> list[End]:
+    """A device that writes several kinds of record, with one line in each, has one bay whose channels are left open."""
+    found = {key: (bay, title) for record in device.records for key, (bay, title, _) in record.bays.items()}
+    ends = [End(device, key, bay, title) for key, (bay, title) in found.items()]
+    if len({record.channels for record in device.records}) > 1 and all(len(r.bays) <= 1 for r in device.records):
+        ends = ends[:1]
+        for end in ends:
+            end.bay = Bay("")
+    return ends
+
+
+def _pair(devices: list[Device]) -> None:
+    buses = list(dict.fromkeys(device.bus for device in devices))
+    ends = [end for device in devices for end in device.ends]
+    fed: dict[End, set[str]] = defaultdict(set)
+    for first, second in combinations([(end, end.loads) for end in ends], 2):
+        if first[0].device.bus != second[0].device.bus and _load_passes(first[1], second[1]):
+            fed[first[0]].add(second[0].device.bus)
+            fed[second[0]].add(first[0].device.bus)
+    for end in ends:
+        others = [bus for bus in buses if bus != end.device.bus]
+        title = f" {' '.join(words(end.title))} "
+        named = [bus for bus in others if len(bus) > 1 and f" {' '.join(words(bus))} " in title]
+        if len(named) == 1:
+            end.far_bus, end.why = named[0], "the channels are named after the far station"
+        elif len(fed[end]) == 1:
+            end.far_bus, end.why = fed[end].pop(), "the load that enters at one end leaves at the other"
+        elif len(others) == 1 and all(len(device.ends) == 1 for device in devices):
+            end.far_bus, end.why = others[0], "the inbox holds just these two stations"
+
+
+def _load_passes(first: list[tuple[Glimpse, Flow]], second: list[tuple[Glimpse, Flow]]) -> bool:
+    """In most of the disturbances that both saw: the clocks may also pair records of two different ones."""
+    votes = [a.feeds(b) for (one, a), (other, b) in product(first, second) if one.coincides(other)]
+    return sum(votes) > 0.7 * len(votes)
