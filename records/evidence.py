@@ -110,11 +110,13 @@ class RelayFigure:
 class Evidence:
     waveforms: tuple[Chart, ...] = ()
     timeline: tuple[Moment, ...] = ()
-    status: Chart | None = None
+    status: tuple[Chart, ...] = ()
     phasors: tuple[PhasorTable, ...] = ()
     analyses: tuple[Chart, ...] = ()
     relay_figures: tuple[RelayFigure, ...] = ()
+    gaps: tuple[str, ...] = ()
+    """What could not be worked out, and why."""
 
     @property
     def charts(self) -> tuple[Chart, ...]:
-        return (*self.waveforms, *([self.status] if self.status else []), *self.analyses)
+        return (*self.waveforms, *self.status, *self.analyses)

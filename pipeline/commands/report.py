@@ -1,0 +1,36 @@
+"""`faultloc report`: pages from a result folder."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...records.errors import InputError
+
+
+def report(
+    out: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `faultloc run --out` wrote.")],
+    event: Annotated[str | None, typer.Option(metavar="ID", help="Write only this event, as one file to send.")] = None,
+    to: Annotated[Path | None, typer.Option(metavar="FILE", help="That file.", show_default="ID.html")] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local processes.", show_default="all cores")] = None,
+) -> None:
+    """Write DIR/index.html and a page for each event. It needs neither the records nor the network file."""
+    from ...reports.event_page import page_name
+    from ...reports.terminal import say, show_progress
+    from ..pages import write_event_page, write_pages
+    from ..run.progress import Journal
+    from ..run.results import open_results
+
+    if event is not None:
+        file = to / page_name(event) if to and to.is_dir() else to or Path(page_name(event))
+        with open_results(out) as results:
+            say(f"Page: {write_event_page(file, *results.load(event), results.network)}")
+        return
+    if to is not None:
+        raise InputError("--to names the file for one event; say which with --event")
+    with show_progress() as progress:
+        journal = Journal(progress)
+        index = write_pages(out, jobs, journal)
+    for warning in journal.warnings:
+        say(f"warning: {warning}")
+    say(f"Pages: {index}")

@@ -1,0 +1,50 @@
+"""All the evidence for one event."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from ...records import Event, Network, Verdict
+from ...records.evidence import Chart, Evidence
+from .locus import distance_chart, impedance_chart
+from .phasor_tables import phasor_tables
+from .relays import relay_figures
+from .scene import Scene
+from .spectra import spectral_charts
+from .switching import clearing_times, status_chart
+from .waveforms import waveform_charts
+from .waves import fast_ends, wave_charts
+
+Part = TypeVar("Part")
+
+
+def gather_evidence(event: Event, verdict: Verdict, network: Network) -> Evidence:
+    """Each part is there if the records allow it. One that fails is named, and does not cost the crew its order."""
+    scene = Scene(event, verdict, network)
+    gaps = []
+
+    def attempt(name: str, work: Callable[[Scene], Iterable[Part]]) -> tuple[Part, ...]:
+        try:
+            return tuple(work(scene))
+        except Exception as error:
+            gaps.append(f"The {name} cannot be shown: internal error ({type(error).__name__}: {error}).")
+            return ()
+
+    return Evidence(
+        waveforms=attempt("waveforms", waveform_charts),
+        timeline=attempt("clearing times", clearing_times),
+        status=attempt("status channels", status_chart),
+        phasors=attempt("phasors", phasor_tables),
+        analyses=(
+            *attempt("impedance locus", impedance_chart),
+            *attempt("distance over time", distance_chart),
+            *attempt("travelling waves", _fast_charts),
+        ),
+        relay_figures=attempt("relays' own figures", relay_figures),
+        gaps=tuple(gaps),
+    )
+
+
+def _fast_charts(scene: Scene) -> Iterator[Chart]:
+    ends = fast_ends(scene)
+    yield from wave_charts(ends)
+    yield from spectral_charts(ends)

@@ -1,0 +1,101 @@
+"""How the fault looked from moment to moment: the impedance that each end saw, and each locator's distance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...records import Line
+from ...records.evidence import Chart, Curve, Panel
+from ..dsp.fault_type import phases_of
+from ..dsp.phasors import window_phasors
+from ..grid.constants import per_km, sequence_values
+from .scene import Scene, View
+from .waveforms import X_LABEL
+
+STEPS_PER_CYCLE = 8
+MOST_CYCLES = 10
+FARTHEST_LINES = 3.0
+"""The first view reaches at most this many times the line's impedance. Load lies much further out."""
+
+
+def impedance_chart(scene: Scene) -> Iterator[Chart]:
+    """Z = Vp / (Ip + k0·3I0) for one phase to earth, and (Vp - Vq) / (Ip - Iq) for two phases or three."""
+    views = [v for v in scene.ends() if v.feed.scaled and v.feed.voltages is not None and v.feed.currents is not None]
+    views = [view for view in views if view.feed.line and scene.network.line(view.feed.line).sections]
+    line = scene.line or (scene.network.line(views[0].feed.line or "") if views else None)
+    if line is None or scene.course is None or not (phases := phases_of(scene.course.window().fault_type)):
+        return
+    views = [view for view in views if view.feed.line == line.id]
+    until_s = scene.course.stages[-1].end_s
+    loci = {view: locus for view in views if np.isfinite(locus := _locus(view, line, phases, until_s)).any()}
+    if not loci:
+        return
+    nominal_hz = views[0].seen.trace.nominal_hz
+    whole = impedance_to(line, line.length_km, nominal_hz)[0]
+    curves = [Curve("The whole line", np.array([0, whole.real]), np.array([0, whole.imag]), "guide")]
+    curves += [Curve(f"Seen from {view.bus}", locus.real, locus.imag) for view, locus in loci.items()]
+    if scene.verdict.place and (km := scene.verdict.place.distance_km) is not None:
+        to_fault = impedance_to(line, km, nominal_hz)[0]
+        places = np.array([to_fault if view.bus == line.from_bus else whole - to_fault for view in loci])
+        curves.append(Curve("The line up to the fault, from each end", places.real, places.imag, "point"))
+    x_range, y_range = _first_view(whole, [locus[np.isfinite(locus)][-1] for locus in loci.values()])
+    loop = "ABC"[phases[0]] + ("G" if len(phases) == 1 else "ABC"[phases[1]])
+    caption = (
+        f"The {loop} loop as a distance relay measures it, in one-cycle windows from load to the first opening of a "
+        "pole. Fault resistance and infeed set its end aside from the line."
+    )
+    panel = Panel(f"Line {line.id}", "X, Ω primary", tuple(curves), y_range=y_range, height=2.7)
+    yield Chart("impedance", "Impedance locus", caption, "R, Ω primary", (panel,), x_range, to_scale=True)
+
+
+def impedance_to(line: Line, km: float, nominal_hz: float) -> np.ndarray:
+    """The positive- and zero-sequence series impedance of the first `km` of a line."""
+    lengths_km = np.array([section.length_km for section in line.sections])
+    inside_km = np.clip(km - (lengths_km.cumsum() - lengths_km), 0, lengths_km)
+    return inside_km @ np.array([sequence_values(per_km(section, nominal_hz)[0]) for section in line.sections])
+
+
+def _locus(view: View, line: Line, phases: list[int], until_s: float) -> np.ndarray:
+    assert view.feed.voltages is not None and view.feed.currents is not None
+    volts, amps, cycle_s = view.feed.voltages, view.feed.currents, 1 / view.seen.frequency_hz
+    if len(phases) == 1:
+        z1, z0 = impedance_to(line, line.length_km, view.seen.trace.nominal_hz)
+        rows, k0 = np.array([volts[phases[0]], amps[phases[0]], amps.sum(axis=0)]), (z0 - z1) / (3 * z1)
+    else:
+        rows, k0 = np.array([volts[phases[0]] - volts[phases[1]], amps[phases[0]] - amps[phases[1]], amps[0]]), 0.0
+    first_s = max(-0.1 * cycle_s, cycle_s - view.zero_s, until_s - MOST_CYCLES * cycle_s)
+    ends_s = view.zero_s + np.arange(first_s, until_s, cycle_s / STEPS_PER_CYCLE)
+    rates = view.seen.trace.rate_hz, view.seen.frequency_hz
+    fits = np.array([window_phasors(rows, *rates, end_s - cycle_s, end_s).values for end_s in ends_s]).reshape(-1, 3)
+    loop_amps = fits[:, 1] + k0 * fits[:, 2]
+    return np.divide(fits[:, 0], loop_amps, out=np.full(len(fits), np.nan + 0j), where=np.abs(loop_amps) > 0)
+
+
+def _first_view(whole: complex, settled: list[complex]) -> tuple[tuple[float, float], tuple[float, float]]:
+    points = np.array([0, whole, *(z for z in settled if abs(z) < FARTHEST_LINES * abs(whole))])
+    margin = 0.2 * abs(whole)
+    x_range, y_range = ((part.min() - margin, part.max() + margin) for part in (points.real, points.imag))
+    return x_range, y_range
+
+
+def distance_chart(scene: Scene) -> Iterator[Chart]:
+    line, place = scene.line, scene.verdict.place
+    if line is None or place is None or place.distance_km is None:
+        return
+    loci = {one.method: np.array(one.locus) for one in (*scene.estimates, place) if one.locus and one.line == line.id}
+    if not loci:
+        return
+    curves = [Curve(method, 1e3 * locus[:, 0], locus[:, 1]) for method, locus in loci.items()]
+    across_ms = np.array([0.0, 1.05 * max(curve.x.max() for curve in curves)])
+    low_km, high_km = place.distance_low_km or 0.0, place.distance_high_km or place.distance_km
+    edges = np.r_[across_ms, np.nan, across_ms], np.array([low_km, low_km, np.nan, high_km, high_km])
+    margin_km = max(high_km - low_km, 0.02 * line.length_km, *(abs(np.median(c.y) - place.distance_km) for c in curves))
+    panel = Panel(
+        f"Line {line.id}",
+        f"km from {line.from_bus}",
+        (*curves, Curve("The verdict's interval", *edges, "guide")),
+        y_range=(low_km - 1.3 * margin_km, high_km + 1.3 * margin_km),
+        height=1.8,
+    )
+    caption = "The distance from a window that slides through the fault. A sound result settles, and then stays level."
+    yield Chart("distance", "Distance over time", caption, X_LABEL, (panel,))

@@ -1,0 +1,26 @@
+"""The distances that relays wrote in their records' headers."""
+
+from collections.abc import Iterator
+
+from ...ingest.headers import line_settings, relay_distance
+from ...records.evidence import RelayFigure
+from .scene import Scene
+
+
+def relay_figures(scene: Scene) -> Iterator[RelayFigure]:
+    for seen in scene.event.observations:
+        trace = seen.trace
+        if (found := relay_distance(trace.header)) is None:
+            continue
+        line_ids = {feed.line for feed in trace.feeds if feed.line is not None}
+        line = scene.network.line(line_ids.pop()) if len(line_ids) == 1 else None
+        km = found.distance_km
+        text = f"{found.distance:g} {found.unit}" if found.unit else f"{found.distance:g}, with no unit"
+        if line and found.unit == "%":
+            km = found.distance / 100 * line.length_km
+        elif line and km is None and (settings := line_settings(trace.header)) and settings.length:
+            km = found.distance / settings.length * line.length_km
+            text = f"{found.distance:g} on a line that it takes to be {settings.length:g} long"
+        yield RelayFigure(
+            trace.path, trace.bus, line and line.id, km, text + (f", by {found.method}" if found.method else "")
+        )

@@ -1,0 +1,130 @@
+"""Which of an event's feeds bear on its verdict, and the one time axis on which all are drawn."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...records import Estimate, Event, Line, Network, Observation, Verdict
+from ...records.estimate import Mark
+from ...records.event import Feed
+from ..dsp.fronts import FAST_HZ
+from ..locate.timeline import Timeline, first_shots, strength, timeline
+
+MOST_ENDS = 4
+"""A tee has three ends, and a double circuit four."""
+MOST_WITNESSES = 3
+"""With no faulted line, the feeds that saw most stand in for its ends."""
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One feed, and where in its record the event began."""
+
+    title: str
+    seen: Observation
+    feed: Feed
+    zero_s: float
+
+    @property
+    def bus(self) -> str:
+        return self.seen.trace.bus
+
+    @property
+    def fast(self) -> bool:
+        return self.seen.trace.rate_hz >= FAST_HZ
+
+    @property
+    def duration_s(self) -> float:
+        counts = (rows.shape[-1] for rows in vars(self.feed).values() if isinstance(rows, np.ndarray))
+        return max(counts, default=0) / self.seen.trace.rate_hz
+
+    def time_ms(self, count: int) -> np.ndarray:
+        """Of each sample, after the inception."""
+        return 1e3 * (np.arange(count) / self.seen.trace.rate_hz - self.zero_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    event: Event
+    verdict: Verdict
+    network: Network
+
+    @cached_property
+    def line(self) -> Line | None:
+        place = self.verdict.place
+        return self.network.line(place.line) if place and place.line is not None else None
+
+    @cached_property
+    def estimates(self) -> list[Estimate]:
+        return [one for one in self.verdict.attempts if isinstance(one, Estimate)]
+
+    @cached_property
+    def course(self) -> Timeline | None:
+        return timeline(self.event.observations)
+
+    @cached_property
+    def views(self) -> list[View]:
+        """Every feed, those that saw the largest change first."""
+        views = [
+            View(_title(seen, feed), seen, feed, self.zero_s(seen))
+            for seen in self.event.observations
+            for feed in seen.trace.feeds
+        ]
+        counts = Counter((view.title, view.fast) for view in views)
+        views = [
+            replace(view, title=f"{view.title} ({view.seen.trace.path})") if counts[view.title, view.fast] > 1 else view
+            for view in views
+        ]
+        return sorted(views, key=lambda view: [-part for part in _strength(view)])
+
+    def zero_s(self, seen: Observation) -> float:
+        """The inception in a record's own seconds. A record of the reclosure counts from its recorder's first."""
+        if self.course and seen in self.course.zeros_s:
+            return self.course.zeros_s[seen]
+        firsts = first_shots(self.event.observations)
+        own = (one.inception_ns for one in firsts if one.trace.recorder == seen.trace.recorder and one.stages)
+        first_ns = None if seen in firsts else next(filter(None, own), None)
+        if first_ns is None or seen.trace.start_ns is None:
+            return seen.inception_s or 0.0
+        return (first_ns - seen.trace.start_ns) / 1e9
+
+    def ends(self, fast: bool = False) -> list[View]:
+        """One feed for each end of the faulted line, its parallel circuit and the other legs of its tee."""
+        views = [view for view in self.views if view.fast == fast]
+        wanted = self._line_ids()
+        ends: dict[tuple[str, str | None], View] = {}
+        for view in sorted(views, key=lambda view: (view.zero_s < 0, not self.marks(view.seen))):
+            if view.feed.line in wanted:
+                ends.setdefault((view.bus, view.feed.line), view)
+        if self.line is None or not ends:
+            return views[:MOST_WITNESSES]
+        first_bus = self.line.from_bus
+        ordered = sorted(ends.values(), key=lambda view: (wanted.index(view.feed.line or ""), view.bus != first_bus))
+        return ordered[:MOST_ENDS]
+
+    def marks(self, seen: Observation) -> list[Mark]:
+        """What the estimates used of a record. Of marks with one label, the verdict's own stands."""
+        estimates = [*self.estimates, *([self.verdict.place] if self.verdict.place else [])]
+        return list({m.label: m for one in estimates for m in one.marks if m.path == seen.trace.path}.values())
+
+    def _line_ids(self) -> list[str]:
+        if self.line is None:
+            return []
+        tees = (bus for bus in self.line.buses if self.network.bus(bus).junction)
+        coupled = (
+            one for coupling in self.network.couplings if self.line.id in coupling.lines for one in coupling.lines
+        )
+        return [self.line.id, *(leg.id for bus in tees for leg in self.network.lines_at(bus)), *coupled]
+
+
+def _title(seen: Observation, feed: Feed) -> str:
+    place = seen.trace.bus or seen.trace.recorder
+    return place if feed.line is None else f"{place}, line {feed.line}"
+
+
+def _strength(view: View) -> tuple[float, float, float]:
+    amps, volts = strength(replace(view.seen, trace=replace(view.seen.trace, feeds=(view.feed,))))
+    residual = view.feed.residual_current
+    return amps, 0.0 if residual is None else float(np.nanmax(np.abs(residual), initial=0.0)), volts

@@ -1,0 +1,118 @@
+"""How a fault was cleared: the status channels that moved, and the times of trips, breakers and reclosing."""
+
+import re
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from ...records import Observation
+from ...records.evidence import Band, Chart, Curve, Moment, Panel
+from ...records.recording import StatusChannel
+from ..events.analysis import LEAST_DEAD_TIME_S
+from .scene import Scene
+from .waveforms import X_LABEL
+
+Role = Literal["trip", "breaker", "reclose"]
+
+_NAMES: tuple[tuple[Role | None, str], ...] = (
+    (None, r"BLOC?K|BLQ|BLK|FAIL|READY|RDY|\bLED|[A-Z]LED\b|запрет|闭锁|停用|异常"),
+    ("breaker", r"合位|分位|跳位|位置|\bРП[ВО]"),
+    ("reclose", r"RECL|RELIG|REENC|\bAR\b.*CLOSE|79 ?CL|^(BK\d?CL|CLOSE)$|\bAWE\b|重合|АПВ"),
+    ("trip", r"TRIP|\bTRP\b|^(TP[ABC]\d?|3PT)$|\bDISP(ARO)?\b|\bAUS\b|DECL|跳|Откл"),
+    ("breaker", r"(?<![\dA-Z])52(?!\d)|\bCB\d?\b|\bBR?KR?\d?\b|BREAKER|\bDJ\d*\b|DISJ|\bQA\d|XCBR"),
+)
+"""Tried in order, on the name with its underscores as blanks. Signals that only block or supervise have no role."""
+MOST_CHANNELS = 16
+"""For each record. A relay's word bits run to hundreds."""
+MOST_RECORDS = 6
+MOST_TOGGLES = 200
+LEAST_OPENING_S = 0.015
+"""No relay and breaker open sooner, so a contact that moves by then is that of a breaker closing onto the fault."""
+ROW_HEIGHT = 0.14
+
+
+def role_of(name: str) -> Role | None:
+    return next((role for role, words in _NAMES if re.search(words, name.replace("_", " "), re.IGNORECASE)), None)
+
+
+def clearing_times(scene: Scene) -> tuple[Moment, ...]:
+    """In order of time. What several records of one station show alike is listed once."""
+    moments = sorted((one for seen in _records(scene) for one in _moments(seen, scene)), key=lambda one: one.after_s)
+    listed: list[Moment] = []
+    for one in moments:
+        same = (other for other in listed if (other.bus, other.what) == (one.bus, one.what))
+        if all(one.after_s - other.after_s > LEAST_DEAD_TIME_S for other in same):
+            listed.append(one)
+    return tuple(listed)
+
+
+def status_chart(scene: Scene) -> Iterator[Chart]:
+    moving = [seen for seen in _records(scene) if any(channel.toggles_s for channel in seen.trace.status)]
+    if not moving:
+        return
+    shown = {seen: _telling(seen, scene.zero_s(seen)) for seen in moving[:MOST_RECORDS]}
+    times_s = [t - scene.zero_s(seen) for seen in shown for one in shown[seen] for t in one.toggles_s[:MOST_TOGGLES]]
+    first_s, last_s = min(0.0, *times_s), max(0.05, *times_s)
+    span_ms = 1e3 * (first_s - 0.08 * (last_s - first_s)), 1e3 * (last_s + 0.08 * (last_s - first_s))
+    panels = tuple(_panel(seen, channels, scene.zero_s(seen), span_ms) for seen, channels in shown.items())
+    caption = "The channels that change, those of trips, breakers and reclosing first. A raised line is a 1."
+    yield Chart("status", "Status channels", caption, X_LABEL, panels, span_ms)
+
+
+def _records(scene: Scene) -> list[Observation]:
+    """Those from the stations at the faulted line's ends."""
+    buses = {view.bus for fast in (False, True) for view in scene.ends(fast)}
+    return [seen for seen in scene.event.observations if seen.trace.bus in buses]
+
+
+def _moments(seen: Observation, scene: Scene) -> Iterator[Moment]:
+    zero_s, bus = scene.zero_s(seen), seen.trace.bus
+    for time_s, what in _from_waveforms(seen, scene):
+        yield Moment(time_s - zero_s, bus, what, "the waveforms")
+    for channel in seen.trace.status:
+        for time_s, what in _from_channel(channel, seen.is_fault, zero_s):
+            yield Moment(time_s - zero_s, bus, what, f"channel {channel.name}")
+
+
+def _from_waveforms(seen: Observation, scene: Scene) -> Iterator[tuple[float, str]]:
+    for earlier, stage in zip(seen.stages, seen.stages[1:], strict=False):
+        if stage.fault_type != earlier.fault_type:
+            yield stage.start_s, f"The fault becomes {stage.fault_type}"
+    duration_s = max((view.duration_s for view in scene.views if view.seen is seen), default=0.0)
+    if seen.end_s is not None and seen.end_s < duration_s - 1 / seen.frequency_hz:
+        yield seen.end_s, "A pole opens, or the fault ends"
+    for stage in (seen.stages if scene.zero_s(seen) < -LEAST_DEAD_TIME_S else seen.reclosure)[:1]:
+        yield stage.start_s, "Reclosure onto the fault"
+
+
+def _from_channel(channel: StatusChannel, is_fault: bool, zero_s: float) -> Iterator[tuple[float, str]]:
+    """A breaker's contact may be wired either way round, so its meaning follows from the order of its moves."""
+    role, toggles_s = role_of(channel.name) if channel.toggles_s else None, channel.toggles_s[:MOST_TOGGLES]
+    if role in ("trip", "reclose"):
+        yield from ((time_s, f"{role.capitalize()} signal") for time_s in toggles_s[int(channel.initial) :: 2])
+    elif role == "breaker":
+        moves_s = [t for t, last in zip(toggles_s, (-np.inf, *toggles_s), strict=False) if t - last > LEAST_OPENING_S]
+        clearing_s = [time_s for time_s in moves_s if is_fault and time_s > zero_s + LEAST_OPENING_S]
+        yield from ((time_s, "Breaker moves") for time_s in moves_s if time_s not in clearing_s)
+        yield from ((time_s, "Breaker recloses" if k % 2 else "Breaker opens") for k, time_s in enumerate(clearing_s))
+
+
+def _telling(seen: Observation, zero_s: float) -> list[StatusChannel]:
+    moving = [channel for channel in seen.trace.status if channel.toggles_s]
+    return sorted(moving, key=lambda one: (role_of(one.name) is None, abs(one.toggles_s[0] - zero_s)))[:MOST_CHANNELS]
+
+
+def _panel(seen: Observation, channels: list[StatusChannel], zero_s: float, span_ms: tuple[float, float]) -> Panel:
+    curves = []
+    for row, channel in enumerate(reversed(channels)):
+        toggles_ms = 1e3 * (np.array(channel.toggles_s[:MOST_TOGGLES]) - zero_s)
+        states = (channel.initial + np.arange(len(toggles_ms) + 1)) % 2
+        last_ms = span_ms[1] if len(channel.toggles_s) <= MOST_TOGGLES else toggles_ms[-1]
+        x, y = np.r_[span_ms[0], toggles_ms, last_ms], row + 0.6 * np.r_[states, states[-1]]
+        curves.append(Curve(channel.name, x, y, "steps"))
+    title = f"{seen.trace.bus}: {seen.trace.path}"
+    if (moving := sum(bool(channel.toggles_s) for channel in seen.trace.status)) > len(channels):
+        title += f" ({len(channels)} of {moving})"
+    bands = tuple(Band("", 1e3 * (s.start_s - zero_s), 1e3 * (s.end_s - zero_s), "fault") for s in seen.stages)
+    return Panel(title, "", tuple(curves), bands, y_range=(-0.3, len(curves)), height=ROW_HEIGHT * (len(curves) + 0.3))

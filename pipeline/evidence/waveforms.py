@@ -1,0 +1,109 @@
+"""The records' waveforms on one time axis, with the fault's stages and the locators' windows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...records.event import Feed
+from ...records.evidence import Band, Chart, Panel, Style
+from .scene import Scene, View
+from .thinning import thinned
+
+POINTS = 2400
+"""For each curve of a line's end. Two thirds of them hold six cycles of a 256-samples-a-cycle record in full."""
+POINTS_ASIDE = 500
+MOST_PANELS_ASIDE = 24
+MARGIN_CYCLES = 2.5
+PHASES: tuple[Style, ...] = ("A", "B", "C")
+X_LABEL = "ms after inception"
+
+
+class Channels(NamedTuple):
+    """A feed's currents or its voltages, each as its name, its style and its samples."""
+
+    quantity: str
+    unit: str
+    rows: list[tuple[str, Style, np.ndarray]]
+    identity: int
+
+
+def channel_sets(feed: Feed) -> Iterator[Channels]:
+    for quantity, unit, phases, residual in (
+        ("currents", "A", feed.currents, feed.residual_current),
+        ("voltages", "V", feed.voltages, feed.residual_voltage),
+    ):
+        rows: list[tuple[str, Style, np.ndarray]] = []
+        if phases is not None:
+            rows += [(f"Phase {phase}", phase, row) for phase, row in zip(PHASES, phases, strict=True)]
+        if residual is not None:
+            rows.append(("Residual", "N", residual))
+        if rows:
+            yield Channels(quantity, unit, rows, id(residual if phases is None else phases))
+    if feed.line_voltage is not None:
+        row = (f"Voltage {feed.line_voltage_phases}", "series", feed.line_voltage)
+        yield Channels("line-to-line voltage", "V", [row], id(feed.line_voltage))
+
+
+def waveform_panel(
+    view: View, channels: Channels, most: int, focus: tuple[float, float] | None, bands: tuple[Band, ...] = ()
+) -> Panel:
+    time_ms = view.time_ms(len(channels.rows[0][2]))
+    curves = [thinned(name, time_ms, row, style, most, focus) for name, style, row in channels.rows]
+    unit = channels.unit if view.feed.scaled else "as recorded"
+    if view.feed.scaled and max(np.nanmax(np.abs(curve.y), initial=0.0) for curve in curves) >= 1000:
+        unit, curves = "k" + unit, [replace(curve, y=curve.y / 1000) for curve in curves]
+    return Panel(f"{view.title}: {channels.quantity}", unit, tuple(curves), bands)
+
+
+def waveform_charts(scene: Scene) -> list[Chart]:
+    """The faulted line's ends, and the other feeds folded away."""
+    ends = scene.ends() or scene.ends(fast=True)
+    others = [view for view in scene.views if view not in ends]
+    shown = first_shown_ms(ends)
+    drawn: set[int] = set()
+    caption = (
+        "Each record is aligned on the inception that it shows, whatever its clock says. The fault's stages are shaded "
+        "red, and the windows measured are blue bars. Drag to zoom; click twice to go back, and again for all of it."
+    )
+    charts = []
+    if panels := tuple(panel for view in ends for panel in _panels(scene, view, POINTS, shown, drawn)):
+        charts.append(Chart("waveforms", "Waveforms", caption, X_LABEL, panels, shown))
+    if panels := tuple(panel for view in others for panel in _panels(scene, view, POINTS_ASIDE, shown, drawn)):
+        caption = "The event's other bays and records, in less detail."
+        if len(panels) > MOST_PANELS_ASIDE:
+            caption += f" These are the {MOST_PANELS_ASIDE} of {len(panels)} sets whose bays saw the most."
+        panels = panels[:MOST_PANELS_ASIDE]
+        charts.append(Chart("other-waveforms", "Other waveforms", caption, X_LABEL, panels, shown, aside=True))
+    return charts
+
+
+def first_shown_ms(views: list[View]) -> tuple[float, float] | None:
+    """From a little before the inception to a little after the last pole opens, as far as the records reach."""
+    starts_s, ends_s = [], []
+    for view in views:
+        seen, margin_s = view.seen, MARGIN_CYCLES / view.seen.frequency_hz
+        over_s = view.zero_s + margin_s if seen.end_s is None else seen.end_s
+        starts_s.append(max(-margin_s, -view.zero_s))
+        ends_s.append(min(over_s + margin_s, view.duration_s) - view.zero_s)
+    return (1e3 * min(starts_s), 1e3 * max(ends_s)) if views else None
+
+
+def _panels(scene: Scene, view: View, most: int, focus: tuple[float, float] | None, drawn: set[int]) -> Iterator[Panel]:
+    """Currents, then voltages. A bus's voltages are drawn once, however many bays share them."""
+    for channels in channel_sets(view.feed):
+        if channels.identity not in drawn:
+            drawn.add(channels.identity)
+            yield waveform_panel(view, channels, most, focus, _bands(scene, view))
+
+
+def _bands(scene: Scene, view: View) -> tuple[Band, ...]:
+    seen = view.seen
+    stages = [Band(stage.fault_type or "fault", stage.start_s, stage.end_s, "fault") for stage in seen.stages]
+    stages += [Band(f"{s.fault_type} on reclosing", s.start_s, s.end_s, "fault") for s in seen.reclosure]
+    windows = [Band(m.label, m.start_s, m.end_s, "window") for m in scene.marks(seen) if m.end_s > m.start_s]
+    return tuple(
+        replace(band, start=1e3 * (band.start - view.zero_s), end=1e3 * (band.end - view.zero_s))
+        for band in (*stages, *windows)
+    )

@@ -1,0 +1,92 @@
+"""A verdict as a patrol crew needs it: where to go, counted from each station, and between which towers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..records import Estimate, Event, Line, Network, Verdict
+from ..records.network import Tower
+from ..records.towers import Point, coordinates, nearest_tower, spanned_towers
+from .phrases import decimals_for, stretch
+
+
+@dataclass(frozen=True)
+class Reach:
+    """A distance from one bus, and its interval."""
+
+    bus: str
+    km: float
+    low_km: float
+    high_km: float
+    via: str | None = None
+    """The tee point on the way."""
+
+    @property
+    def text(self) -> str:
+        return f"{self.km:z.{decimals_for(self.low_km, self.high_km)}f}"
+
+    def turned(self, bus: str, length_km: float, via: str | None = None) -> "Reach":
+        """As counted back from a bus that lies `length_km` ahead."""
+        return Reach(bus, length_km - self.km, length_km - self.high_km, length_km - self.low_km, via)
+
+
+@dataclass(frozen=True)
+class Answer:
+    headline: str
+    instruction: str
+    line: Line | None = None
+    reaches: tuple[Reach, ...] = ()
+    """From the `from` bus, the `to` bus, and then the stations beyond a tee point."""
+    tower: Tower | None = None
+    towers: tuple[Tower, ...] = ()
+    point: Point | None = None
+
+
+def reach_of(place: Estimate, line: Line) -> Reach | None:
+    if place.distance_km is None:
+        return None
+    edges = (place.distance_km if km is None else km for km in (place.distance_low_km, place.distance_high_km))
+    return Reach(line.from_bus, place.distance_km, *edges)
+
+
+def answer(event: Event, verdict: Verdict, network: Network) -> Answer:
+    place = verdict.place
+    if place and place.line is not None:
+        line = network.line(place.line)
+        reach = reach_of(place, line)
+        return _at_a_distance(reach, line, network) if reach else _on_a_line(line)
+    if place:
+        return Answer(f"Fault at bus {place.bus}", f"Inspect the busbar and the bays at {place.bus}.")
+    if verdict.status == "no_fault":
+        return Answer("No fault in these records", "No patrol is called for by these records.")
+    if verdict.status == "external":
+        return Answer(
+            "Fault outside this network", "The fault was on no line of the network file: patrol none of them."
+        )
+    logged = f" The outage log names {', '.join(event.tripped_lines)}." if event.tripped_lines else ""
+    return Answer("Fault, not located", f"These records give no place to send a patrol to.{logged}")
+
+
+def _on_a_line(line: Line) -> Answer:
+    between = f"between {line.from_bus} and {line.to_bus}"
+    instruction = f"The records give no distance. Patrol all {line.length_km:g} km {between}."
+    return Answer(f"Fault on line {line.id}", instruction, line)
+
+
+def _at_a_distance(reach: Reach, line: Line, network: Network) -> Answer:
+    reaches = (reach, reach.turned(line.to_bus, line.length_km), *_beyond_tees(reach, line, network))
+    start = next((one for one in reaches if not network.bus(one.bus).junction), reach)
+    tower, towers = nearest_tower(line, reach.km), spanned_towers(line, reach.low_km, reach.high_km)
+    instruction = f"Patrol the line {stretch(start.low_km, start.high_km)} km from {start.bus}"
+    if len(towers) > 1:
+        instruction += f", towers {towers[0].id} to {towers[-1].id}"
+    instruction += f". Start at tower {tower.id}." if tower else f". Start at {start.text} km."
+    headline = f"Fault on line {line.id}, {start.text} km from {start.bus}"
+    return Answer(headline, instruction, line, reaches, tower, towers, coordinates(line, reach.km))
+
+
+def _beyond_tees(reach: Reach, line: Line, network: Network) -> Iterator[Reach]:
+    for bus in line.buses:
+        for leg in network.lines_at(bus) if network.bus(bus).junction else ():
+            if leg.id != line.id:
+                ahead = reach if bus == line.to_bus else reach.turned(line.to_bus, line.length_km)
+                yield ahead.turned(leg.far_bus(bus), line.length_km + leg.length_km, via=bus)

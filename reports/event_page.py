@@ -1,0 +1,115 @@
+"""An event's page: the answer first, then each locator's estimate, then the evidence."""
+
+import cmath
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+
+from ..records import Estimate, Event, Line, Network, Verdict
+from ..records.evidence import Evidence, PhasorRow, RelayFigure
+from .answer import Reach, answer, reach_of
+from .diagram import diagram, scale_around, spread
+from .figures import figure
+from .html import render
+
+ARROW_PX = 52
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row of the table that sets the estimates side by side."""
+
+    name: str
+    kind: str
+    place: str
+    reason: str
+    reach: Reach | None = None
+    line: str | None = None
+    fault_ohm: float | None = None
+
+
+def page_name(event_id: str) -> str:
+    """A file name that every system takes, whatever the id holds."""
+    safe = re.sub(r"[^A-Za-z0-9_-]", "_", event_id)[:80]
+    return f"{safe}.html" if safe == event_id else f"{safe}-{sha256(ascii(event_id).encode()).hexdigest()[:8]}.html"
+
+
+def event_page(event: Event, verdict: Verdict, network: Network, evidence: Evidence, script: str | None = None) -> str:
+    """With `script`, the address of the shared plotly, the page is one of a result folder. Without, it stands alone."""
+    found = answer(event, verdict, network)
+    entries = [*_attempts(verdict, network), *(_relay(one, network) for one in evidence.relay_figures)]
+    compared = next((entry.line for entry in entries if entry.reach), None)
+    reaches = [entry.reach for entry in entries if entry.reach and entry.line == compared]
+    return render(
+        "event.html",
+        {chart.key: figure(chart) for chart in evidence.charts},
+        script,
+        event=event,
+        verdict=verdict,
+        answer=found,
+        evidence=evidence,
+        warnings=list(dict.fromkeys((*verdict.flags, *(verdict.place.flags if verdict.place else ()), *event.flags))),
+        diagram=found.line and diagram(found.line, network),
+        entries=entries,
+        compared=compared,
+        comparison=reaches and scale_around([km for reach in reaches for km in (reach.low_km, reach.high_km)]),
+        zone=_local_zone(event, network),
+        file_name=page_name(event.event_id),
+        scale_around=scale_around,
+        spread=spread,
+        arrows=_arrows,
+    )
+
+
+def _attempts(verdict: Verdict, network: Network) -> list[Entry]:
+    """The verdict's own place first, then the other estimates, then the refusals."""
+    others = [one for one in verdict.attempts if isinstance(one, Estimate) and not _same(one, verdict.place)]
+    refusals = [one for one in verdict.attempts if not isinstance(one, Estimate)]
+    return [
+        *([_estimate(verdict.place, "chosen", network)] if verdict.place else []),
+        *(_estimate(one, "estimate", network) for one in others),
+        *(Entry(one.method, "refusal", "No answer", one.reason) for one in refusals),
+    ]
+
+
+def _same(one: Estimate, other: Estimate | None) -> bool:
+    fields = ("method", "line", "bus", "distance_km", "distance_low_km", "distance_high_km")
+    return other is not None and all(getattr(one, name) == getattr(other, name) for name in fields)
+
+
+def _estimate(found: Estimate, kind: str, network: Network) -> Entry:
+    if found.line is None:
+        return Entry(found.method, kind, f"Bus {found.bus}", found.reason)
+    reach = reach_of(found, network.line(found.line))
+    return Entry(found.method, kind, found.line, found.reason, reach, found.line, found.fault_ohm)
+
+
+def _relay(figure: RelayFigure, network: Network) -> Entry:
+    reason = f"The header of {figure.path} gives {figure.text}, counted from {figure.bus}. The verdict does not use it."
+    reach = None
+    if figure.line is not None and figure.distance_km is not None:
+        reach = _from_first_bus(figure.bus, figure.distance_km, network.line(figure.line))
+    return Entry(f"Relay at {figure.bus}", "relay", figure.line or "", reason, reach, figure.line)
+
+
+def _from_first_bus(bus: str, km: float, line: Line) -> Reach:
+    reach = Reach(bus, km, km, km)
+    return reach if bus == line.from_bus else reach.turned(line.from_bus, line.length_km)
+
+
+def _local_zone(event: Event, network: Network) -> str | None:
+    """The time zone of the event's recorders, if those that name one agree."""
+    buses = {seen.trace.bus for seen in event.observations}
+    zones = {recorder.timezone for recorder in network.recorders if recorder.bus in buses} - {"UTC"}
+    return zones.pop() if len(zones) == 1 else None
+
+
+def _arrows(rows: Sequence[PhasorRow]) -> list[tuple[str, complex | None, complex]]:
+    """The three phases before and during the fault, as points of a drawing whose y axis runs downwards."""
+    phases = [row for row in rows[:3] if len(rows) >= 3 and cmath.isfinite(row.during)]
+    largest = max((abs(value or 0) for row in phases for value in (row.during, row.before)), default=0.0)
+    factor = ARROW_PX / (largest or 1.0)
+    return [
+        (row.name, row.before and row.before.conjugate() * factor, row.during.conjugate() * factor) for row in phases
+    ]

@@ -1,0 +1,135 @@
+"""What shows only across many events: spots that fault again, and recorders that need a visit."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from ..records import Line, Network
+from ..records.towers import nearest_tower
+from .phrases import duration
+from .tables import Row
+
+SPAN_KM = 0.4
+"""A usual span. Faults this close are at one spot, however narrow their intervals."""
+WIDEST_SPOT = 0.06
+"""Of the line's length. A wider interval meets others by chance."""
+WIDEST_SPOT_KM = 2.0
+"""On a short line, an interval this wide is still a few towers."""
+FREE_CLOCK_S = 1.0
+"""Beyond this, a record's time no longer matches the control room's log."""
+GPS_CLOCK_S = 0.02
+"""Two records of one fault may differ by up to a cycle in when they show its inception, and by no more."""
+MOST_FINDINGS = 5
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Faults whose intervals all share a point."""
+
+    km: float
+    events: tuple[Row, ...]
+    tower: str | None
+
+
+@dataclass(frozen=True)
+class LineHistory:
+    line: Line
+    events: tuple[Row, ...]
+    spots: tuple[Spot, ...]
+
+
+@dataclass(frozen=True)
+class RecorderHealth:
+    name: str
+    bus: str
+    records: int
+    findings: tuple[str, ...]
+
+
+def line_histories(events: Iterable[Row], network: Network) -> list[LineHistory]:
+    """The lines with located faults: those with repeat spots first, then by their number of faults."""
+    by_line = defaultdict(list)
+    for event in events:
+        if event["status"] == "located" and event["distance_km"] is not None:
+            by_line[event["line"]].append(event)
+    histories = [
+        LineHistory(line, tuple(sorted(found, key=lambda event: event["distance_km"])), repeat_spots(found, line))
+        for line in network.lines
+        if (found := by_line.get(line.id))
+    ]
+    return sorted(histories, key=lambda history: (-len(history.spots), -len(history.events), history.line.id))
+
+
+def repeat_spots(events: Sequence[Row], line: Line) -> tuple[Spot, ...]:
+    """Sweep along the line: a spot closes where the first of its intervals ends. The largest comes first."""
+    widest_km = max(WIDEST_SPOT * line.length_km, WIDEST_SPOT_KM)
+    reaches = [(*_reach(event), event) for event in events]
+    groups: list[list[Row]] = []
+    closes_km = -float("inf")
+    for low_km, high_km, event in sorted(reaches, key=lambda reach: reach[0]):
+        if high_km - low_km > widest_km:
+            continue
+        if low_km > closes_km:
+            groups.append([])
+            closes_km = high_km
+        groups[-1].append(event)
+        closes_km = min(closes_km, high_km)
+    spots = [_spot(group, line) for group in groups if len(group) > 1]
+    return tuple(sorted(spots, key=lambda spot: -len(spot.events)))
+
+
+def _reach(event: Row) -> tuple[float, float]:
+    km = event["distance_km"]
+    edges = [edge for edge in (event["distance_low_km"], event["distance_high_km"]) if edge is not None]
+    return min([km - SPAN_KM / 2, *edges]), max([km + SPAN_KM / 2, *edges])
+
+
+def _spot(events: list[Row], line: Line) -> Spot:
+    km = median(event["distance_km"] for event in events)
+    tower = nearest_tower(line, km)
+    return Spot(km, tuple(events), tower.id if tower else None)
+
+
+def recorder_health(records: Iterable[Row], events: Iterable[Row], network: Network) -> list[RecorderHealth]:
+    """Recorders with a finding: from their clocks, their records' flags, and the events' flags that name them."""
+    event_flags = {event["event_id"]: event["flags"] for event in events}
+    by_recorder = defaultdict(list)
+    for record in records:
+        if record["status"] == "ok":
+            by_recorder[record["recorder"]].append(record)
+    health = []
+    for recorder in network.recorders:
+        own = by_recorder.pop(recorder.name, [])
+        flags = Counter(flag for record in own for flag in _flags(record, event_flags.get(record["event_id"], ())))
+        findings = _clock_findings(own, recorder.clock == "gps")
+        findings += [f"{flag} ({count} of {len(own)})" for flag, count in flags.most_common(MOST_FINDINGS)]
+        if len(flags) > MOST_FINDINGS:
+            findings.append(f"and {len(flags) - MOST_FINDINGS} rarer warnings, which are on the events' pages")
+        if findings:
+            health.append(RecorderHealth(recorder.name, recorder.bus, len(own), tuple(findings)))
+    return health
+
+
+def _flags(record: Row, event_flags: Iterable[str]) -> list[str]:
+    path, name = record["path"], record["recorder"]
+    named = (flag for flag in event_flags if path in flag or f" {name} " in f" {flag} ".replace('"', " "))
+    return list(dict.fromkeys(flag.removeprefix(f"{path}: ") for flag in (*record["flags"], *named)))
+
+
+def _clock_findings(records: list[Row], gps: bool) -> list[str]:
+    offsets_s = [record["clock_offset_s"] for record in records if record["clock_offset_s"] is not None]
+    wrong_s = [offset_s for offset_s in offsets_s if abs(offset_s) > (GPS_CLOCK_S if gps else FREE_CLOCK_S)]
+    findings = []
+    if wrong_s:
+        usual_s = median(wrong_s)
+        text = f"its clock is {duration(abs(usual_s))} {'ahead' if usual_s > 0 else 'behind'}"
+        text += f" ({len(wrong_s)} of {len(records)})"
+        if round(usual_s / 3600):
+            text += ": check its timezone in the network file"
+        elif gps:
+            text += ", though the network file says that it has GPS"
+        findings.append(text)
+    if undated := sum(record["start"] is None for record in records):
+        findings.append(f"its records have no usable date ({undated} of {len(records)})")
+    return findings
