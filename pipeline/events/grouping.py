@@ -1,9 +1,15 @@
-"""Puts the records of one disturbance together."""
+"""Puts the records of one disturbance together. The clocks narrow the search, and what the records show decides."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from ...records.network import Network, Trip
+from .clocks import CLEARLY_OFF_S, IN_STEP_S, Clocks
+from .odds import HOUR_S
+from .outages import Occasion, outages
+from .pairing import Field, weigh_pairs
+from .reclosures import sequences
+from .shots import Matching, match, twins, with_undated
 from .sighting import Sighting
 
 
@@ -13,25 +19,107 @@ class Group:
 
     keys: tuple[str, ...]
     time_ns: int | None
+    """The inception in UTC, by the best clock."""
     clock_offsets_s: Mapping[str, float | None]
+    """By key: the record's clock less the best clock. None where nothing tells."""
     tripped_lines: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
+    shots: tuple[tuple[str, ...], ...] = ()
+    """The keys again, by inception: first the fault's own, then each reclosure or further trigger."""
 
 
 def group(sightings: Iterable[Sighting], network: Network, trips: Sequence[Trip] = ()) -> list[Group]:
-    """The events, in order of time, with the undated ones last."""
-    found: list[list[Sighting]] = []
-    for one in sorted(sightings, key=lambda one: (one.time_ns is None, one.time_ns, one.key)):
-        last = found[-1] if found else []
-        near = last and one.time_ns and one.time_ns - (last[0].time_ns or 0) < network.clock_tolerance_s * 1e9
-        if near and all(one.recorder != other.recorder for other in last):
-            last.append(one)
-        else:
-            found.append([one])
-    groups = []
-    for members in found:
-        time_ns = max(members, key=lambda one: one.gps).time_ns
-        offsets = {one.key: (one.time_ns - time_ns) / 1e9 if one.time_ns and time_ns else None for one in members}
-        lines = sorted({trip.line for trip in trips if time_ns and abs(trip.time_ns - time_ns) < 70e9})
-        groups.append(Group(tuple(sorted(offsets)), time_ns, offsets, tuple(lines)))
+    """The events in order of time, with the undated ones last. The order of the arguments' items does not matter.
+
+    Give it all records at once, for each clock is learnt from every event that it took part in.
+    """
+    ordered = sorted(sightings, key=lambda one: (one.time_ns is None, one.time_ns, one.key))
+    if not ordered:
+        return []
+    field = Field(ordered, network)
+    matching = _matching(field)
+    clocks = Clocks(ordered, matching.shots, matching.doubtful, network.clock_tolerance_s)
+    faulty = [any(ordered[record].is_fault for record in shot) for shot in matching.shots]
+    events = [sorted(event, key=lambda shot: not faulty[shot]) for event in sequences(field, matching.shots)]
+    found = sorted(((_group(ordered, matching, clocks, event), event[0]) for event in events), key=_order)
+
+    def occasion(shot: int) -> Occasion:
+        members = [ordered[record] for record in matching.shots[shot]]
+        lines = frozenset(one.line for one in members if one.line)
+        return Occasion(clocks.timings[shot], members[0].bus, faulty[shot], lines)
+
+    groups = [one for one, _ in found]
+    dated = [occasion(shot) for one, shot in found if one.time_ns is not None and trips]
+    for k, outage in outages(dated, trips, network).items():
+        groups[k] = replace(groups[k], tripped_lines=outage.lines, flags=groups[k].flags + outage.flags)
     return groups
+
+
+def _matching(field: Field) -> Matching:
+    """Match by what each two recorders show of their clocks, learn all clocks from that, and match again."""
+    repeats = twins(field)
+    dated = [k for k, one in enumerate(field.sightings) if one.time_ns is not None and k not in repeats]
+    scales = weigh_pairs(field, dated)
+    first = match(field, dated, scales)
+    clocks = Clocks(field.sightings, first.shots, first.doubtful, field.network.clock_tolerance_s)
+    scales.expect(*clocks.expected(scales.links.a, scales.links.b))
+    second = match(field, dated, scales)
+    shot_of = {record: shot for shot in second.shots for record in shot}
+    for repeat, original in repeats.items():
+        shot_of[original].append(repeat)
+    return Matching(with_undated(field, second.shots), second.doubtful)
+
+
+def _order(found: tuple[Group, int]) -> tuple[bool, int, tuple[str, ...]]:
+    return found[0].time_ns is None, found[0].time_ns or 0, found[0].keys
+
+
+def _group(sightings: Sequence[Sighting], matching: Matching, clocks: Clocks, event: list[int]) -> Group:
+    timing = clocks.timings.get(event[0])
+    offsets_s: dict[str, float | None] = {}
+    flags: list[str] = []
+    for number in event:
+        shot = sorted(matching.shots[number], key=lambda record: sightings[record].key)
+        for record in shot:
+            one, offset_s = sightings[record], clocks.offset_s(record, number)
+            offsets_s[one.key] = None if offset_s is None else round(offset_s, 6)
+            flags += _placing_flags(one, record in matching.doubtful, alone=len(shot) == 1)
+            if offset_s and (own := clocks.timings.get(number)):
+                flags += _clock_flags(one, offset_s, sightings[own.witness])
+    shots = tuple(tuple(sorted(sightings[record].key for record in matching.shots[number])) for number in event)
+    for number, keys in zip(event[1:], shots[1:], strict=True):
+        is_fault = any(sightings[record].is_fault for record in matching.shots[number])
+        flags.append(f"{'a reclosure onto the fault' if is_fault else 'a further trigger'} is in {', '.join(keys)}")
+    time_ns = timing and timing.time_ns - round(sightings[timing.witness].lead_s * 1e9)
+    return Group(tuple(sorted(offsets_s)), time_ns, offsets_s, (), tuple(dict.fromkeys(flags)), shots)
+
+
+def _placing_flags(one: Sighting, doubtful: bool, alone: bool) -> Iterator[str]:
+    if one.time_ns is None and alone:
+        yield f"{one.key} has no usable date, and what it shows ties it to no one event"
+    elif one.time_ns is None:
+        yield f"{one.key} has no usable date, and is placed in the only event that it fits"
+    elif doubtful and alone:
+        yield f"{one.key} may belong to another event, but the clocks and waveforms do not settle which"
+    elif doubtful:
+        yield f"{one.key} probably belongs to this event, but the clocks and waveforms leave some doubt"
+
+
+def _clock_flags(one: Sighting, offset_s: float, witness: Sighting) -> Iterator[str]:
+    hours = round(offset_s / HOUR_S)
+    rest_s = offset_s - hours * HOUR_S
+    other = "the clocks of other events" if witness.recorder == one.recorder else witness.recorder
+    if hours:
+        doubt = ", and as both are GPS clocks the event's hour may be the wrong one" * (one.gps and witness.gps)
+        yield f"{one.recorder} is {abs(hours)} h {_way(hours)} {other}{doubt}; check the recorders' timezone"
+    if one.gps and abs(rest_s) >= CLEARLY_OFF_S:
+        yield f"{one.recorder} has a GPS clock, yet is {abs(rest_s):.1f} s {_way(rest_s)} {other}; one has lost its lock"
+    elif one.gps and abs(rest_s) > IN_STEP_S:
+        yield (
+            f"{one.recorder} has a GPS clock, yet is {abs(rest_s):.2f} s {_way(rest_s)} {other}; "
+            "one has lost its lock, or they saw the disturbance begin at different steps"
+        )
+
+
+def _way(offset: float) -> str:
+    return "ahead of" if offset > 0 else "behind"

@@ -1,22 +1,164 @@
 """What grouping needs to know of one record, small enough to keep for every record ever seen."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
-from ...records.event import Observation
+import numpy as np
+
+from ...records.event import Feed, Observation, Trace
 from ...records.network import Network
+from ..dsp.phasors import TO_SEQUENCE
+from .analysis import FAST_HZ, NO_HEALTHY_CYCLE
+
+TRAVEL_S = 0.0015
+"""A disturbance reaches the stations of an area within about this of one another."""
+TRIP_SLACK_S = 0.05
+"""How far apart the breakers of a line open."""
+TRIGGER_SLACK_S = 0.15
+"""How much the time that recorders keep before their trigger differs."""
+SURGE_OHM = 400.0
+"""Of a typical overhead line. It only sets the unit of load."""
+LEAST_CHANGE = 0.003
+"""Of the size before. A smaller change in a phasor is lost in noise and in the wander of the load."""
+SETTLING_CYCLES = 0.25
+"""The first ringing after inception, which differs from station to station."""
 
 
 @dataclass(frozen=True)
 class Sighting:
-    """Plain values only, so that `Sighting(**json.loads(json.dumps(asdict(sighting))))` serves as well."""
+    """Plain values only, so that `Sighting(**json.loads(json.dumps(asdict(sighting))))` gives it back.
+
+    What the record does not show is None.
+    """
 
     key: str
     recorder: str
     bus: str
     gps: bool
     time_ns: int | None
+    """By the recorder's own clock: the inception, or failing that the trip, or failing that the first sample."""
+    slack_s: float = TRAVEL_S
+    """How far that instant may lie from the one that another recorder picks."""
+    lead_s: float = 0.0
+    """How long before `time_ns` the disturbance is first seen."""
+    fast: bool = False
+    is_fault: bool = False
+    quiet: bool = False
+    """The record could have shown a disturbance, and shows none."""
+    phases: str = ""
+    """Those faulted in the last stage."""
+    duration_s: float | None = None
+    """Until the first pole opened anywhere, which every station feels at once."""
+    off_nominal_hz: float | None = None
+    backward: bool = False
+    """The phases, as wired, rotate A-C-B."""
+    wave_deg: float | None = None
+    """The point on the voltage wave at inception."""
+    drop_deg: float | None = None
+    """The angle of the drop in voltage, which the fault's resistance sets."""
+    unbalance: float | None = None
+    unbalance_deg: float | None = None
+    """The change in negative sequence over that in positive. Both spread alike, so all stations see the fault's own."""
+    line: str | None = None
+    """The one whose current changed most."""
+    loads: Mapping[str, float] = field(default_factory=dict)
+    """By line: the active power before inception, unsigned, as a share of a typical line's natural load."""
+    least_a: Mapping[str, float] = field(default_factory=dict)
+    """By line: the peak current of the weakest phase before inception."""
 
 
 def sight(observation: Observation, network: Network) -> Sighting:
+    """The record's time by its own clock, and the marks by which other records of its disturbance are known."""
+    trace, stages, inception_s = observation.trace, observation.stages, observation.inception_s
+    off_nominal_hz = observation.frequency_hz - (network.frequency_hz or trace.nominal_hz)
+    seen = Sighting(
+        trace.path,
+        trace.recorder,
+        trace.bus,
+        trace.gps,
+        observation.inception_ns,
+        slack_s=TRIGGER_SLACK_S if inception_s is None else float(np.hypot(TRAVEL_S, 1 / trace.rate_hz)),
+        fast=bool(trace.rate_hz >= FAST_HZ),
+        is_fault=bool(observation.is_fault),
+        phases="".join(sorted(set(stages[-1].fault_type) - {"G"})) if stages else "",
+        off_nominal_hz=float(off_nominal_hz) or None,
+    )
+    if NO_HEALTHY_CYCLE in observation.flags:
+        lead_s = float((observation.end_s or 0.0) - (inception_s or 0.0))
+        time_ns = None if seen.time_ns is None else seen.time_ns + round(lead_s * 1e9)
+        return replace(seen, time_ns=time_ns, lead_s=lead_s, slack_s=TRIP_SLACK_S)
+    sets = _sets(trace)
+    if seen.fast or not sets:
+        return seen
+    if stages and stages[-1].end_s < sets[0].shape[1] / trace.rate_hz - 1 / trace.nominal_hz:
+        seen = replace(seen, duration_s=float(stages[-1].end_s - stages[0].start_s))
+    return _measured(replace(seen, quiet=inception_s is None), observation, sets)
+
+
+def _sets(trace: Trace) -> list[np.ndarray]:
+    found = (rows for feed in trace.feeds for rows in (feed.voltages, feed.currents) if rows is not None)
+    return list({id(rows): rows for rows in found}.values())
+
+
+def _measured(seen: Sighting, observation: Observation, sets: list[np.ndarray]) -> Sighting:
+    """Add what one cycle before inception and one after it show."""
     trace = observation.trace
-    return Sighting(trace.path, trace.recorder, trace.bus, trace.gps, observation.inception_ns)
+    period = trace.rate_hz / observation.frequency_hz
+    width = round(period)
+    onset = 1.5 * period if observation.inception_s is None else observation.inception_s * trace.rate_hz
+    early, late = int(onset - 1.15 * period), int(onset + SETTLING_CYCLES * period)
+    if width < 4 or early < 0 or late + width > sets[0].shape[1]:
+        return seen
+    standing, during = (np.array([rows[:, first : first + width] for rows in sets]) for first in (early, late))
+    before = _phasors(standing, early - onset, period)
+    change = _phasors(during, late - onset, period) - before
+    place = {id(rows): k for k, rows in enumerate(sets) if np.isfinite(change[k]).all()}
+    bays = [(feed, place[id(feed.currents)]) for feed in trace.feeds if id(feed.currents) in place]
+    buses = [place[id(feed.voltages)] for feed in trace.feeds if id(feed.voltages) in place]
+    sizes, moves, least = (
+        np.abs(before).max(axis=1),
+        np.abs(change).max(axis=1),
+        np.abs(standing).max(axis=2).min(axis=1),
+    )
+    main = max(bays, key=lambda bay: moves[bay[1]], default=None)
+
+    def load(feed: Feed, k: int) -> float | None:
+        volts = before[place[id(feed.voltages)]] if id(feed.voltages) in place and feed.scaled else np.zeros(3)
+        square = np.vdot(volts, volts).real
+        return float(abs(np.vdot(before[k], volts).real) * SURGE_OHM / square) if square else None
+
+    seen = replace(
+        seen,
+        line=main[0].line if main and not seen.quiet else None,
+        loads={feed.line: share for feed, k in bays if feed.line and (share := load(feed, k)) is not None},
+        least_a={feed.line: float(least[k]) for feed, k in bays if feed.line},
+    )
+    bus = max(buses, key=lambda k: sizes[k], default=None)
+    witnesses = (bus, main[1] if main else None)
+    witness = next((k for k in witnesses if k is not None and moves[k] > LEAST_CHANGE * sizes[k]), None)
+    if seen.quiet or witness is None:
+        return seen
+
+    _, forward, backward = TO_SEQUENCE @ before[witness if bus is None else bus]
+    turned = bool(abs(backward) > abs(forward)) if bus is not None else observation.rotation == "ACB"
+    _, positive, negative = (TO_SEQUENCE @ change[witness])[[0, 2, 1] if turned else [0, 1, 2]]
+    ratio = negative / positive if abs(positive) > abs(negative) / 2 else None
+    voltage = (backward if turned else forward) if bus is not None and sizes[bus] > moves[bus] / 2 else None
+    return replace(
+        seen,
+        backward=turned,
+        wave_deg=_degrees(voltage),
+        drop_deg=_degrees(-positive / voltage) if voltage and ratio is not None and witness == bus else None,
+        unbalance=None if ratio is None else float(abs(ratio)),
+        unbalance_deg=_degrees(ratio),
+    )
+
+
+def _phasors(cycle: np.ndarray, first: float, period: float) -> np.ndarray:
+    """A plain DFT of one cycle that starts `first` samples after inception. Quick, and good to a few percent."""
+    width = cycle.shape[-1]
+    return cycle @ np.exp(-2j * np.pi / period * (first + np.arange(width))) * (np.sqrt(2) / width)
+
+
+def _degrees(phasor: complex | None) -> float | None:
+    return None if phasor is None else float(np.angle(phasor, deg=True))

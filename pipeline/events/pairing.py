@@ -1,0 +1,166 @@
+"""The pairs of records that are worth weighing: from recorders near in the network, at times the clocks allow."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ...records.network import Network
+from .likeness import Marks
+from .odds import HOUR_S, MOST_HOURS, Links, Scales, stamp_rate_per_s, whole_hours
+from .sighting import Sighting
+
+MOST_PARTNERS = 48
+"""A recorder is compared with this many of the nearest. Records further apart meet through those between them."""
+BOTH_ENDS = 0.8
+"""The chance that what triggers one end of a line triggers the other. It falls with each further line."""
+MOST_IN_WINDOW = 256
+"""Records compared with one, for each hour tried. Only stopped clocks crowd more into a few minutes."""
+HOUR_TRIALS = 16
+"""Comparisons across hours for each record. A wrong hour lasts, so that in a busy inbox a sample of records finds it."""
+LIKELY_HOURS = 3
+"""Hours in which all a recorder's records are then sought: a partner's error, its own, and summer time."""
+UNLIKE = -4.0
+"""Records less alike than this are not linked across hours."""
+HOURS = np.arange(-MOST_HOURS, MOST_HOURS + 1)
+
+
+class Field:
+    """Sightings as columns. A source is what makes one record of a disturbance: a recorder, or its wave recorder."""
+
+    def __init__(self, sightings: Sequence[Sighting], network: Network) -> None:
+        """`sightings` are in order of time."""
+        self.sightings, self.network, self.marks = sightings, network, Marks(sightings)
+        sources = sorted({source_of(one) for one in sightings})
+        numbers = {source: k for k, source in enumerate(sources)}
+        self.source = np.array([numbers[source_of(one)] for one in sightings], dtype=int)
+        self.time_s = np.array([np.nan if one.time_ns is None else one.time_ns / 1e9 for one in sightings])
+        self.slack_s = np.array([one.slack_s for one in sightings])
+        self.gps = np.array([one.gps for one in sightings], dtype=bool)
+        self.recorder = np.unique([one.recorder for one in sightings], return_inverse=True)[1]
+        self.nearness = _nearness([bus for _, bus, _ in sources], network)
+        """For each source, its partners and the chance that each records what it does."""
+        order = np.argsort(self.source, kind="stable")
+        self.records = np.split(order, np.cumsum(np.bincount(self.source))[:-1])
+        """Of each source."""
+
+
+def source_of(sighting: Sighting) -> tuple[str, str, bool]:
+    return sighting.recorder, sighting.bus, sighting.fast
+
+
+def spreading(bus: str, network: Network) -> Iterator[tuple[str, int]]:
+    """The buses connected to one, nearest first, each with the number of breaker-to-breaker lines on the way."""
+    steps, queue = {bus: 0}, [bus]
+    for here in queue:
+        yield here, steps[here]
+        for line in network.lines_at(here):
+            if (far := line.far_bus(here)) not in steps:
+                steps[far] = steps[here] + (not network.bus(here).junction)
+                queue.append(far)
+
+
+def window_s(network: Network, both_free: np.ndarray | bool) -> np.ndarray:
+    """How far apart two clocks may be. Never nothing, for inceptions differ, and at most what leaves no hour out."""
+    return np.clip(network.clock_tolerance_s * (1 + np.asarray(both_free)), 1.0, HOUR_S / 2 - 1)
+
+
+def windows(
+    time_s: np.ndarray, others_s: np.ndarray, reach_s: float, hours: np.ndarray = HOURS
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each time and each of the hours, where its window starts in the sorted `others_s`, and how many it holds."""
+    middle_s = time_s[:, None] + hours * HOUR_S
+    first, middle, last = (np.searchsorted(others_s, middle_s + side * reach_s) for side in (-1, 0, 1))
+    first = np.maximum(first, middle - MOST_IN_WINDOW // 2)
+    return first, np.minimum(last - first, MOST_IN_WINDOW)
+
+
+def unrolled(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair in the windows, as the index of the time and that of the other."""
+    flat = counts.ravel()
+    others = np.repeat(first.ravel() - np.cumsum(flat) + flat, flat) + np.arange(flat.sum())
+    return np.repeat(np.arange(len(counts)), counts.sum(axis=1)), others
+
+
+def weigh_pairs(field: Field, chosen: Iterable[int]) -> Scales:
+    """Weigh every pair, of these dated records, that may be of one disturbance."""
+    search = _Search(field, chosen)
+    scales = Scales(search.links({}))
+    if not search.sampled:
+        return scales
+    found = scales.links[(scales.chance > 0.5) & (whole_hours(scales.links.apart_s) != 0)]
+    votes: dict[int, Counter[int]] = defaultdict(Counter)
+    for source, hour in zip(field.source[found.a].tolist(), whole_hours(found.apart_s).tolist(), strict=True):
+        votes[source][int(hour)] += 1
+    hours = {source: [hour for hour, _ in votes[source].most_common(LIKELY_HOURS)] for source in search.sampled}
+    return Scales(search.links(hours)) if any(hours.values()) else scales
+
+
+class _Search:
+    def __init__(self, field: Field, chosen: Iterable[int]) -> None:
+        self.field = field
+        wanted = np.zeros(len(field.source), dtype=bool)
+        wanted[list(chosen)] = True
+        self.records = [records[wanted[records]] for records in field.records]
+        self.stamps = np.array([len(records) for records in self.records])
+        self.rate_per_s = np.zeros(len(wanted))
+        for records in self.records:
+            self.rate_per_s[records] = stamp_rate_per_s(field.time_s[records])
+        self.sampled: set[int] = set()
+        """Sources of which only some records were tried in every hour."""
+
+    def links(self, likely_hours: dict[int, list[int]]) -> Links:
+        return Links.joined([self._of(source, likely_hours.get(source, [])) for source in range(len(self.records))])
+
+    def _of(self, source: int, likely_hours: list[int]) -> Links:
+        """The links of one source with its partners of higher number."""
+        field, own = self.field, self.records[source]
+        partners = {other: near for other, near in field.nearness[source].items() if other > source}
+        others = np.sort(np.concatenate([own[:0], *(self.records[other] for other in partners)]))
+        first, counts = windows(field.time_s[own], field.time_s[others], float(window_s(field.network, True)))
+        guessed = ~np.isin(HOURS, [0, *likely_hours])
+        stride = int(counts[:, guessed].sum() / (HOUR_TRIALS * max(len(own), MOST_IN_WINDOW))) + 1
+        if stride > 1:
+            self.sampled.add(source)
+            counts[np.ix_(np.arange(len(own)) % stride > 0, guessed)] = 0
+        a, b = unrolled(first, counts)
+        a, b = own[a], others[b]
+
+        apart_s = field.time_s[b] - field.time_s[a]
+        hours, allowed_s = whole_hours(apart_s), window_s(field.network, ~(field.gps[a] | field.gps[b]))
+        likeness = field.marks.likeness(a, b, hours == 0)
+        slack_s = np.hypot(field.slack_s[a], field.slack_s[b])
+        nearness = np.zeros(len(self.records))
+        nearness[list(partners)] = list(partners.values())
+        links = Links(
+            a,
+            b,
+            couple=source * len(self.records) + field.source[b],
+            time_s=field.time_s[a],
+            apart_s=apart_s,
+            slack_s=slack_s,
+            window_s=allowed_s,
+            locked=field.gps[a] & field.gps[b] | (field.recorder[a] == field.recorder[b]),
+            likeness=likeness,
+            nearness=nearness[field.source[b]],
+            stamps=np.minimum(len(own), self.stamps[field.source[b]]),
+            rate_per_s=np.maximum(self.rate_per_s[a], self.rate_per_s[b]),
+        )
+        return links[(np.abs(apart_s - hours * HOUR_S) <= allowed_s + slack_s) & ((hours == 0) | (likeness > UNLIKE))]
+
+
+def _nearness(buses: list[str], network: Network) -> list[dict[int, float]]:
+    at_bus: dict[str, list[int]] = defaultdict(list)
+    for source, bus in enumerate(buses):
+        at_bus[bus].append(source)
+    nearness: list[dict[int, float]] = [{} for _ in buses]
+    for bus, sources in at_bus.items():
+        found: dict[int, float] = {}
+        for far, steps in spreading(bus, network):
+            if len(found) >= MOST_PARTNERS + len(sources):
+                break
+            found |= dict.fromkeys(at_bus.get(far, ()), BOTH_ENDS / max(steps, 1))
+        for source in sources:
+            for other in found.keys() - {source}:
+                nearness[source][other] = nearness[other][source] = found[other]
+    return nearness
