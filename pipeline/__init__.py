@@ -1,1 +1,20 @@
-"""The work, and the command line."""
+"""The work and the command line. The names here are for notebooks and scripts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .exports import export_results
+    from .investigation import Finding
+    from .notebook import locate_fault, phasors_over_time, plot_record
+
+__all__ = ["Finding", "export_results", "locate_fault", "phasors_over_time", "plot_record"]
+
+_HOMES = {"Finding": ".investigation", "export_results": ".exports"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts without numpy."""
+    if name in __all__:
+        return getattr(import_module(_HOMES.get(name, ".notebook"), __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

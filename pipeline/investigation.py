@@ -1,17 +1,42 @@
 """One fault from a few records, with no result folder: what `faultloc locate` and a notebook share."""
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..records import Event, InputError, Network, Recording, Verdict
 from ..records.event import Trace
+from ..records.evidence import Chart
 from .events.analysis import analyse
-from .events.binding import UnknownRecorder, bind
+from .events.binding import bind
+from .events.grouping import Group, group
+from .events.recorders import UnknownRecorder, find_recorder, record_path
+from .events.sighting import sight
 from .locate.dispatch import locate
 
+if TYPE_CHECKING:
+    import pandas
+    import plotly.graph_objects
 
-@dataclass(frozen=True, eq=False)
+ESTIMATE_COLUMNS = (
+    "method",
+    "line",
+    "bus",
+    "distance_km",
+    "distance_low_km",
+    "distance_high_km",
+    "fault_ohm",
+    "reason",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Finding:
     """An event, the verdict on it, and the network that both speak of."""
 
@@ -19,11 +44,45 @@ class Finding:
     verdict: Verdict
     network: Network
 
-    def save_page(self, file: str | Path) -> Path:
+    def __repr__(self) -> str:
+        from ..reports.answer import answer
+
+        found = answer(self.event, self.verdict, self.network)
+        warnings = (f"Warning: {flag}" for flag in dict.fromkeys((*self.verdict.flags, *self.event.flags)))
+        return "\n".join((f"{found.headline}.", found.instruction, *warnings))
+
+    @property
+    def estimates(self) -> "pandas.DataFrame":
+        """One row for each locator tried. One that gave no place has only its reason."""
+        import pandas
+
+        rows = [[getattr(attempt, name, None) for name in ESTIMATE_COLUMNS] for attempt in self.verdict.attempts]
+        return pandas.DataFrame(rows, columns=list(ESTIMATE_COLUMNS))
+
+    @property
+    def plots(self) -> tuple[str, ...]:
+        """The names that `plot` takes for this event."""
+        return tuple(self._charts)
+
+    def plot(self, name: str = "waveforms") -> "plotly.graph_objects.Figure":
+        """One of the plots of the event's page."""
+        from ..reports.figures import notebook_figure
+
+        if name not in self._charts:
+            raise InputError(f'this event has no plot "{name}"; it has {", ".join(self._charts) or "none"}')
+        return notebook_figure(self._charts[name])
+
+    def save_page(self, file: str | PathLike[str]) -> Path:
         """Write the event's page as one file that needs nothing beside it."""
         from .pages import write_event_page
 
         return write_event_page(Path(file), self.event, self.verdict, self.network)
+
+    @cached_property
+    def _charts(self) -> dict[str, Chart]:
+        from .evidence.gather import gather_evidence
+
+        return {chart.key: chart for chart in gather_evidence(self.event, self.verdict, self.network).charts}
 
 
 def investigate(recordings: Sequence[Recording], network: Network) -> Finding:
@@ -31,12 +90,13 @@ def investigate(recordings: Sequence[Recording], network: Network) -> Finding:
 
 
 def investigate_traces(traces: Sequence[Trace], network: Network) -> Finding:
-    """Take the traces as one event, whatever their clocks say."""
+    """Take the traces as one event, with a warning if a run over an inbox would have parted them."""
     if not traces:
         raise InputError("no record was given; give one from each end of the line, or the one that there is")
-    observations = tuple(analyse(trace) for trace in traces)
-    best = min(observations, key=lambda seen: (seen.inception_ns is None, not seen.trace.gps))
-    event = Event("fault", best.inception_ns, observations)
+    observations = tuple(analyse(trace) for trace in _named_apart(traces))
+    groups = group([sight(seen, network) for seen in observations], network)
+    time_ns = max(groups, key=lambda one: (one.time_ns is not None, len(one.keys))).time_ns
+    event = Event(_event_id(time_ns), time_ns, observations, flags=_grouping_flags(groups))
     return Finding(event, locate(event, network), network)
 
 
@@ -44,8 +104,27 @@ def _bound(recording: Recording, network: Network) -> Trace:
     """A recorder's `path` counts from an inbox, which may be any of the folders above the record."""
     parts = Path(recording.path).absolute().parts
     for depth in range(1, len(parts)):
-        try:
-            return bind(replace(recording, path="/".join(parts[-depth:])), network)
-        except UnknownRecorder:
-            continue
+        below = replace(recording, path="/".join(parts[-depth:]))
+        with suppress(UnknownRecorder):
+            if find_recorder(below, network).path is not None:
+                return replace(bind(below, network), path=record_path(recording))
     return bind(recording, network)
+
+
+def _named_apart(traces: Sequence[Trace]) -> list[Trace]:
+    """Records that came as bytes all have the same name."""
+    counts = Counter(trace.path for trace in traces)
+    return [replace(one, path=f"{one.path} {k}") if counts[one.path] > 1 else one for k, one in enumerate(traces, 1)]
+
+
+def _event_id(time_ns: int | None) -> str:
+    return (
+        "undated" if time_ns is None else f"{datetime(1970, 1, 1) + timedelta(seconds=time_ns // 10**9):%Y%m%d-%H%M%S}"
+    )
+
+
+def _grouping_flags(groups: list[Group]) -> tuple[str, ...]:
+    if len(groups) == 1:
+        return groups[0].flags
+    parts = " and ".join(f"({', '.join(one.keys)})" for one in groups)
+    return (f"the clocks or the waveforms say that {parts} are separate events; if so, this result is wrong",)

@@ -8,7 +8,7 @@ from hashlib import sha256
 
 from ..records import Estimate, Event, Line, Network, Verdict
 from ..records.evidence import Evidence, PhasorRow, RelayFigure
-from .answer import Reach, answer, reach_of
+from .answer import Answer, Reach, answer, reach_of
 from .diagram import diagram, scale_around, spread
 from .figures import figure
 from .html import render
@@ -26,7 +26,7 @@ class Entry:
     reason: str
     reach: Reach | None = None
     line: str | None = None
-    fault_ohm: float | None = None
+    flags: tuple[str, ...] = ()
 
 
 def page_name(event_id: str) -> str:
@@ -39,6 +39,7 @@ def event_page(event: Event, verdict: Verdict, network: Network, evidence: Evide
     """With `script`, the address of the shared plotly, the page is one of a result folder. Without, it stands alone."""
     found = answer(event, verdict, network)
     entries = [*_attempts(verdict, network), *(_relay(one, network) for one in evidence.relay_figures)]
+    warnings = list(dict.fromkeys((*verdict.flags, *(verdict.place.flags if verdict.place else ()))))
     compared = next((entry.line for entry in entries if entry.reach), None)
     reaches = [entry.reach for entry in entries if entry.reach and entry.line == compared]
     return render(
@@ -49,7 +50,8 @@ def event_page(event: Event, verdict: Verdict, network: Network, evidence: Evide
         verdict=verdict,
         answer=found,
         evidence=evidence,
-        warnings=list(dict.fromkeys((*verdict.flags, *(verdict.place.flags if verdict.place else ()), *event.flags))),
+        warnings=warnings,
+        record_warnings=[flag for flag in _record_warnings(event, found) if flag not in warnings],
         diagram=found.line and diagram(found.line, network),
         entries=entries,
         compared=compared,
@@ -60,6 +62,14 @@ def event_page(event: Event, verdict: Verdict, network: Network, evidence: Evide
         spread=spread,
         arrows=_arrows,
     )
+
+
+def _record_warnings(event: Event, found: Answer) -> list[str]:
+    """The grouping's doubts, and those about the records from the faulted line's stations."""
+    buses = {reach.bus for reach in found.reaches}
+    used = [seen for seen in event.observations if seen.trace.bus in buses]
+    own = (f"{seen.trace.path}: {flag}" for seen in used for flag in (*seen.trace.flags, *seen.flags))
+    return list(dict.fromkeys((*event.flags, *own)))
 
 
 def _attempts(verdict: Verdict, network: Network) -> list[Entry]:
@@ -82,7 +92,9 @@ def _estimate(found: Estimate, kind: str, network: Network) -> Entry:
     if found.line is None:
         return Entry(found.method, kind, f"Bus {found.bus}", found.reason)
     reach = reach_of(found, network.line(found.line))
-    return Entry(found.method, kind, found.line, found.reason, reach, found.line, found.fault_ohm)
+    return Entry(
+        found.method, kind, found.line, found.reason, reach, found.line, () if kind == "chosen" else found.flags
+    )
 
 
 def _relay(figure: RelayFigure, network: Network) -> Entry:

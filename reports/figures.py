@@ -2,12 +2,15 @@
 
 from base64 import b64encode
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..records.evidence import Band, Chart, Curve, Panel, Picture
 from .html import plain
+
+if TYPE_CHECKING:
+    import plotly.graph_objects
 
 Json = dict[str, Any]
 
@@ -15,13 +18,25 @@ COLOURS = {"A": "#d55e00", "B": "#0072b2", "C": "#009e73", "N": "#6b7280", "guid
 """Those of the phases stay apart for colour-blind readers."""
 SERIES_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#8e44ad", "#b8860b", "#17a2b8")
 BAND_COLOURS = {"fault": "#b91c1c", "window": "#1d4ed8", "event": "#374151"}
+DTYPES = {"x": "f4", "y": "f4", "z": "i1"}
 PANEL_PX, GAP_PX, TOP_PX, BOTTOM_PX = 135, 38, 58, 48
-LABEL_PX = 13
+TITLE_PX, LABEL_PX = 30, 13
+FEW_POINTS = 90
+"""A curve with fewer is a row of measurements, and each gets a dot."""
 LABEL_SHARE = 0.009
 """Of the plot's width, for each letter of a label."""
 
 
 def figure(chart: Chart) -> Json:
+    """For a page, with its arrays packed."""
+    drawn = _figure(chart)
+    for trace in drawn["data"]:
+        trace |= _even_steps(trace.pop("x"))
+        trace |= {axis: _packed(trace[axis], dtype) for axis, dtype in DTYPES.items() if axis in trace}
+    return drawn
+
+
+def _figure(chart: Chart) -> Json:
     heights = [PANEL_PX * panel.height for panel in chart.panels]
     total = sum(heights) + GAP_PX * (len(heights) - 1)
     series = dict.fromkeys(curve.name for panel in chart.panels for curve in panel.curves if curve.style == "series")
@@ -36,10 +51,20 @@ def figure(chart: Chart) -> Json:
         layout["annotations"] += [_title(panel, "y" + suffix), *_labels(panel.bands, "y" + suffix, chart.x_range)]
         layout["shapes"] += [_shape(band, "y" + suffix) for band in panel.bands]
         traces = [_heatmap(panel.picture)] if panel.picture else []
-        traces += [_trace(curve, colours) for curve in panel.curves]
+        traces += [_trace(curve, colours) for curve in sorted(panel.curves, key=lambda one: one.style != "N")]
         data += [trace | {"yaxis": "y" + suffix} for trace in traces]
     _list_each_name_once(data)
     return {"data": data, "layout": layout}
+
+
+def notebook_figure(chart: Chart) -> "plotly.graph_objects.Figure":
+    """With the chart's title, which a page sets as a heading, and with arrays that can be read and changed."""
+    from plotly.graph_objects import Figure
+
+    drawn = _figure(chart)
+    title = {"text": plain(chart.title), "x": 0, "xref": "paper", "y": 1, "yanchor": "top", "pad": {"t": 10}}
+    layout = {"title": title, "template": "none", "height": drawn["layout"]["height"] + TITLE_PX}
+    return Figure(drawn).update_layout(layout, margin_t=TOP_PX + TITLE_PX)
 
 
 def _layout(chart: Chart, plot_px: float) -> Json:
@@ -65,7 +90,11 @@ def _axis(label: str, shown: tuple[float, float] | None) -> Json:
 
 
 def _y_axis(panel: Panel, chart: Chart, domain: list[float]) -> Json:
-    axis = _axis(panel.y_label, panel.y_range) | {"domain": domain, "anchor": "x"}
+    axis = _axis(panel.y_label, panel.y_range) | {
+        "domain": domain,
+        "anchor": "x",
+        "nticks": round(2 + 4 * panel.height),
+    }
     if rows := [curve for curve in panel.curves if curve.style == "steps"]:
         ticks = {"tickvals": [float(np.floor(row.y.min())) for row in rows], "ticktext": [plain(r.name) for r in rows]}
         axis |= ticks | {"automargin": True, "zeroline": False, "fixedrange": True, "tickfont": {"size": 11}}
@@ -81,27 +110,31 @@ def _trace(curve: Curve, series_colours: dict[str, str]) -> Json:
         "legendgroup": plain(curve.name),
         "line": {"color": colour, "width": 1.6 if curve.style == "series" and len(curve.x) < 1000 else 1.2},
         "hovertemplate": "%{x:.5~g}, %{y:.4~g}",
-        "y": _packed(curve.y),
+        "x": curve.x,
+        "y": curve.y,
+        "legendrank": 1001 if curve.style == "N" else 1000,
     }
     if curve.style == "point":
         trace |= {"mode": "markers", "marker": {"color": colour, "size": 11, "symbol": "x"}}
+    elif curve.style == "series" and len(curve.x) < FEW_POINTS:
+        trace |= {"mode": "lines+markers", "marker": {"size": 4}}
     elif curve.style == "guide":
         trace["line"] |= {"dash": "dash"}
     elif curve.style == "steps":
         trace["line"] |= {"shape": "hv"}
         trace |= {"showlegend": False, "hovertemplate": "%{x:.1f}"}
-    return trace | _abscissa(curve.x)
+    return trace
 
 
-def _abscissa(x: np.ndarray) -> Json:
+def _even_steps(x: np.ndarray) -> Json:
     """Even steps need no array."""
     steps = np.diff(x)
     if len(steps) > 1 and steps[0] > 0 and np.ptp(steps) < 1e-6 * steps[0]:
         return {"x0": float(x[0]), "dx": float(steps.mean())}
-    return {"x": _packed(x)}
+    return {"x": x}
 
 
-def _packed(values: np.ndarray, dtype: str = "f4") -> Json:
+def _packed(values: np.ndarray, dtype: str) -> Json:
     packed = {"dtype": dtype, "bdata": b64encode(np.ascontiguousarray(values, "<" + dtype).tobytes()).decode()}
     return packed | ({"shape": ", ".join(map(str, values.shape))} if values.ndim > 1 else {})
 
@@ -109,9 +142,9 @@ def _packed(values: np.ndarray, dtype: str = "f4") -> Json:
 def _heatmap(picture: Picture) -> Json:
     return {
         "type": "heatmap",
-        "x": _packed(picture.x),
-        "y": _packed(picture.y),
-        "z": _packed(picture.decibels.round(), "i1"),
+        "x": picture.x,
+        "y": picture.y,
+        "z": picture.decibels.round(),
         "colorscale": [[0, "#ffffff"], [0.35, "#bfdbfe"], [0.7, "#2563eb"], [1, "#111827"]],
         "colorbar": {"title": {"text": "dB"}, "thickness": 10},
         "hovertemplate": "%{x:.4~g}, %{y:.4~g}: %{z} dB<extra></extra>",

@@ -2,12 +2,14 @@
 
 import cmath
 import math
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
 KM_PER_MILE = 1.609344
+_OPENER = re.compile("(an?|all|both|its?|neither|no|one|only|some|the|there|this|two|with|without) ")
 STATUS_WORDS = {
     "located": "Located",
     "section": "No distance",
@@ -83,7 +85,9 @@ def duration(seconds: float) -> str:
 
 
 def sentence(text: str) -> str:
-    """With a full stop. The first letter is left as it is, for it may begin a name."""
+    """With a full stop, and with a capital unless its first word may be a name."""
+    if _OPENER.match(text):
+        text = text[0].upper() + text[1:]
     return text if not text or text.endswith((".", "?", "!")) else text + "."
 
 

@@ -33,11 +33,11 @@ def impedance_chart(scene: Scene) -> Iterator[Chart]:
     nominal_hz = views[0].seen.trace.nominal_hz
     whole = impedance_to(line, line.length_km, nominal_hz)[0]
     curves = [Curve("The whole line", np.array([0, whole.real]), np.array([0, whole.imag]), "guide")]
-    curves += [Curve(f"Seen from {view.bus}", locus.real, locus.imag) for view, locus in loci.items()]
+    curves += [Curve(f"Seen from {view.bus}", np.real(locus), np.imag(locus)) for view, locus in loci.items()]
     if scene.verdict.place and (km := scene.verdict.place.distance_km) is not None:
         to_fault = impedance_to(line, km, nominal_hz)[0]
         places = np.array([to_fault if view.bus == line.from_bus else whole - to_fault for view in loci])
-        curves.append(Curve("The line up to the fault, from each end", places.real, places.imag, "point"))
+        curves.append(Curve("The line up to the fault, from each end", np.real(places), np.imag(places), "point"))
     x_range, y_range = _first_view(whole, [locus[np.isfinite(locus)][-1] for locus in loci.values()])
     loop = "ABC"[phases[0]] + ("G" if len(phases) == 1 else "ABC"[phases[1]])
     caption = (
@@ -74,7 +74,7 @@ def _locus(view: View, line: Line, phases: list[int], until_s: float) -> np.ndar
 def _first_view(whole: complex, settled: list[complex]) -> tuple[tuple[float, float], tuple[float, float]]:
     points = np.array([0, whole, *(z for z in settled if abs(z) < FARTHEST_LINES * abs(whole))])
     margin = 0.2 * abs(whole)
-    x_range, y_range = ((part.min() - margin, part.max() + margin) for part in (points.real, points.imag))
+    x_range, y_range = ((part.min() - margin, part.max() + margin) for part in (np.real(points), np.imag(points)))
     return x_range, y_range
 
 

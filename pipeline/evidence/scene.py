@@ -94,15 +94,14 @@ class Scene:
         """One feed for each end of the faulted line, its parallel circuit and the other legs of its tee."""
         views = [view for view in self.views if view.fast == fast]
         wanted = self._line_ids()
-        ends: dict[tuple[str, str | None], View] = {}
+        best: dict[tuple[str, str | None], View] = {}
         for view in sorted(views, key=lambda view: (view.zero_s < 0, not self.marks(view.seen))):
-            if view.feed.line in wanted:
-                ends.setdefault((view.bus, view.feed.line), view)
+            best.setdefault((view.bus, view.feed.line), view)
+        ends = [view for view in best.values() if view.feed.line in wanted]
         if self.line is None or not ends:
-            return views[:MOST_WITNESSES]
+            return [view for view in views if view in best.values()][:MOST_WITNESSES]
         first_bus = self.line.from_bus
-        ordered = sorted(ends.values(), key=lambda view: (wanted.index(view.feed.line or ""), view.bus != first_bus))
-        return ordered[:MOST_ENDS]
+        return sorted(ends, key=lambda view: (wanted.index(view.feed.line or ""), view.bus != first_bus))[:MOST_ENDS]
 
     def marks(self, seen: Observation) -> list[Mark]:
         """What the estimates used of a record. Of marks with one label, the verdict's own stands."""

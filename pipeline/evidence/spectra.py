@@ -26,7 +26,7 @@ def spectral_charts(ends: list[FastEnd]) -> Iterator[Chart]:
     for end in ends:
         if ringing := end.found.ringing:
             distribution = ringing.distribution._replace(time_s=ringing.distribution.time_s - end.first_s)
-            subject = f"the current of {ringing.mode} at {end.view.bus}, as the natural-frequency locator split it"
+            subject = f"the current of {ringing.mode} at {end.view.bus}, as the natural-frequency locator splits it"
             yield from _decomposition(end, subject, ringing.time_s - end.first_s, ringing.components, distribution)
             yield _comb(end, ringing)
             return

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -23,8 +24,9 @@ _NAMES: tuple[tuple[Role | None, str], ...] = (
     ("breaker", r"(?<![\dA-Z])52(?!\d)|\bCB\d?\b|\bBR?KR?\d?\b|BREAKER|\bDJ\d*\b|DISJ|\bQA\d|XCBR"),
 )
 """Tried in order, on the name with its underscores as blanks. Signals that only block or supervise have no role."""
-MOST_CHANNELS = 16
+MOST_CHANNELS = 14
 """For each record. A relay's word bits run to hundreds."""
+MOST_LETTERS = 32
 MOST_RECORDS = 6
 MOST_TOGGLES = 200
 LEAST_OPENING_S = 0.015
@@ -52,11 +54,19 @@ def status_chart(scene: Scene) -> Iterator[Chart]:
     if not moving:
         return
     shown = {seen: _telling(seen, scene.zero_s(seen)) for seen in moving[:MOST_RECORDS]}
-    times_s = [t - scene.zero_s(seen) for seen in shown for one in shown[seen] for t in one.toggles_s[:MOST_TOGGLES]]
+    times_s = [
+        t - scene.zero_s(seen)
+        for seen in shown
+        for one in shown[seen][:MOST_CHANNELS]
+        for t in one.toggles_s[:MOST_TOGGLES]
+    ]
     first_s, last_s = min(0.0, *times_s), max(0.05, *times_s)
     span_ms = 1e3 * (first_s - 0.08 * (last_s - first_s)), 1e3 * (last_s + 0.08 * (last_s - first_s))
     panels = tuple(_panel(seen, channels, scene.zero_s(seen), span_ms) for seen, channels in shown.items())
-    caption = "The channels that change, those of trips, breakers and reclosing first. A raised line is a 1."
+    caption = (
+        "The channels that change, those of trips, breakers and reclosing first. A raised line is a 1, and +2 stands "
+        "for two more channels that move alike."
+    )
     yield Chart("status", "Status channels", caption, X_LABEL, panels, span_ms)
 
 
@@ -99,20 +109,28 @@ def _from_channel(channel: StatusChannel, is_fault: bool, zero_s: float) -> Iter
 
 
 def _telling(seen: Observation, zero_s: float) -> list[StatusChannel]:
-    moving = [channel for channel in seen.trace.status if channel.toggles_s]
-    return sorted(moving, key=lambda one: (role_of(one.name) is None, abs(one.toggles_s[0] - zero_s)))[:MOST_CHANNELS]
+    """The channels that move. Those with one role that move alike share a row."""
+    alike: dict[tuple, list[StatusChannel]] = {}
+    for channel in seen.trace.status:
+        if channel.toggles_s:
+            alike.setdefault((role_of(channel.name), channel.initial, channel.toggles_s), []).append(channel)
+    rows = [
+        (role is None, replace(same[0], name=same[0].name[:MOST_LETTERS] + f" +{len(same) - 1}" * (len(same) > 1)))
+        for (role, _, _), same in alike.items()
+    ]
+    return [row for _, row in sorted(rows, key=lambda row: (row[0], abs(row[1].toggles_s[0] - zero_s)))]
 
 
 def _panel(seen: Observation, channels: list[StatusChannel], zero_s: float, span_ms: tuple[float, float]) -> Panel:
     curves = []
-    for row, channel in enumerate(reversed(channels)):
+    for row, channel in enumerate(reversed(channels[:MOST_CHANNELS])):
         toggles_ms = 1e3 * (np.array(channel.toggles_s[:MOST_TOGGLES]) - zero_s)
         states = (channel.initial + np.arange(len(toggles_ms) + 1)) % 2
         last_ms = span_ms[1] if len(channel.toggles_s) <= MOST_TOGGLES else toggles_ms[-1]
         x, y = np.r_[span_ms[0], toggles_ms, last_ms], row + 0.6 * np.r_[states, states[-1]]
         curves.append(Curve(channel.name, x, y, "steps"))
     title = f"{seen.trace.bus}: {seen.trace.path}"
-    if (moving := sum(bool(channel.toggles_s) for channel in seen.trace.status)) > len(channels):
-        title += f" ({len(channels)} of {moving})"
+    if len(channels) > MOST_CHANNELS:
+        title += f" ({MOST_CHANNELS} of {len(channels)} rows)"
     bands = tuple(Band("", 1e3 * (s.start_s - zero_s), 1e3 * (s.end_s - zero_s), "fault") for s in seen.stages)
     return Panel(title, "", tuple(curves), bands, y_range=(-0.3, len(curves)), height=ROW_HEIGHT * (len(curves) + 0.3))

@@ -36,7 +36,7 @@ def channel_sets(feed: Feed) -> Iterator[Channels]:
     ):
         rows: list[tuple[str, Style, np.ndarray]] = []
         if phases is not None:
-            rows += [(f"Phase {phase}", phase, row) for phase, row in zip(PHASES, phases, strict=True)]
+            rows = [(f"Phase {PHASES[k]}", PHASES[k], phases[k]) for k in range(3)]
         if residual is not None:
             rows.append(("Residual", "N", residual))
         if rows:
