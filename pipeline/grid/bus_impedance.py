@@ -1,0 +1,180 @@
+"""The whole network in the phase domain: its bus impedance matrix Z, held as a sparse factorisation of Y.
+
+Node 3k + p is phase p of bus k. The network is reciprocal, so Z is symmetric and a column of it serves as a row.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...records.network import Network, Source
+from ...records.recording import Rotation
+from ..dsp.phasors import ALPHA
+from .constants import balanced, sequence_values
+from .line import LineModel, coupling_of, line_model
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import SuperLU
+
+LEAST_OHM = 1e-4
+"""Stands in for an infinite bus's zero impedance."""
+SURVEY = np.linspace(0.0, 1.0, 9)
+"""Where along each line a search looks first. A line's transfer impedances are nearly straight between these."""
+
+
+class Branch(NamedTuple):
+    """A line, source or load: its current is `admittance` times the voltages of `nodes`."""
+
+    kind: str
+    nodes: np.ndarray
+    admittance: np.ndarray
+    sequence_ohm: tuple[complex, complex]
+
+
+@dataclass(frozen=True, eq=False)
+class BusImpedance:
+    """The sources are the first of the `branches`, in the network's order."""
+
+    network: Network
+    nominal_hz: float
+    frequency_hz: complex
+    index: dict[str, int]
+    factors: "SuperLU"
+    branches: tuple[Branch, ...]
+    to_currents: "csr_array"
+    """From node voltages to the three currents of each branch."""
+
+    def nodes(self, buses: Iterable[str]) -> np.ndarray:
+        return _nodes(self.index, buses)
+
+    def columns(self, nodes: np.ndarray) -> np.ndarray:
+        """Z[:, nodes]: every node's voltage for one ampere into each of these."""
+        injected = np.zeros((3 * len(self.index), len(nodes)), dtype=complex)
+        injected[nodes, np.arange(len(nodes))] = 1.0
+        return self.factors.solve(injected)
+
+    def model(self, line_id: str) -> LineModel:
+        """The line from bus to bus, with its coupled circuit if it has one."""
+        return _model(self.network, line_id, self.nominal_hz, self.frequency_hz)
+
+    def terminals(self, model: LineModel) -> np.ndarray:
+        return _terminals(self.index, model)
+
+    def source_currents(self, rotation: Rotation) -> np.ndarray:
+        """(sources, 3): the current that each source drives into a short circuit at its bus."""
+        emf = np.array([_emf_v(self.network, source) for source in self.network.sources])
+        return np.outer(emf / [branch.sequence_ohm[0] for branch in self.branches[: len(emf)]], phase_turns(rotation))
+
+    def operating_point(self, rotation: Rotation) -> np.ndarray:
+        """Every node's voltage before the fault."""
+        injected = np.zeros(3 * len(self.index), dtype=complex)
+        nodes = self.nodes(source.bus for source in self.network.sources)
+        np.add.at(injected, nodes, self.source_currents(rotation).ravel())
+        return self.factors.solve(injected)
+
+    @cached_property
+    def survey(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each line's terminals (lines, 12) and `fault_shares` (lines, SURVEY, 12, 3), padded with zeros."""
+        nodes = np.zeros((len(self.network.lines), 12), dtype=int)
+        shares = np.zeros((len(nodes), len(SURVEY), 12, 3), dtype=complex)
+        for k, line in enumerate(self.network.lines):
+            model = self.model(line.id)
+            used = slice(2 * model.conductors)
+            nodes[k, used], shares[k, :, used] = self.terminals(model), fault_shares(model, SURVEY * line.length_km)[0]
+        return nodes, shares
+
+
+def phase_turns(rotation: Rotation) -> np.ndarray:
+    """A balanced set of three unit phasors."""
+    return ALPHA ** np.array([0, 2, 1] if rotation == "ABC" else [0, 1, 2])
+
+
+def fault_shares(model: LineModel, km: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """With its buses earthed, a line feeds a fault current I by the currents W·I, and the fault's voltage is -Zs·I.
+
+    Returns W (..., 2n, 3) and Zs (..., 3, 3). With t the line's terminals, the transfer impedance from the fault to
+    a bus k is Z[k, t]·W, and the fault's driving-point impedance is Wᵀ·Z[t, t]·W + Zs (Jiao and Liao 2018, 3 and 4).
+    """
+    n = model.conductors
+    near, far = (transfer[..., n:] for transfer in model.from_ends(km))
+    meeting = np.concatenate([near, far * np.repeat([-1, 1], n)[:, None]], axis=-1)
+    shares = np.linalg.inv(meeting)[..., n : n + 3]
+    return shares, -near[..., :3, :] @ shares[..., :n, :]
+
+
+@lru_cache(maxsize=12)
+def bus_impedance(network: Network, nominal_hz: float, frequency_hz: complex | None = None) -> BusImpedance:
+    """Factorised once for each network, all of whose lines must have constants.
+
+    `frequency_hz` is for transients: s / 2πj at the Laplace variable s. A drift of the power frequency needs none,
+    since it scales all reactances alike and so leaves the ratios of voltages as they are.
+    """
+    from scipy.sparse.linalg import splu
+
+    named = [bus for line in network.lines for bus in line.buses] + [x.bus for x in (*network.sources, *network.loads)]
+    index = {bus: k for k, bus in enumerate(dict.fromkeys(named))}
+    frequency_hz = frequency_hz or nominal_hz
+    branches = list(_shunts(network, index, frequency_hz / nominal_hz))
+    blocks = [(branch.nodes, branch.nodes, branch.admittance) for branch in branches]
+    for bus in network.buses:
+        if bus.capacitance_uf and bus.id in index:
+            nodes = _nodes(index, [bus.id])
+            blocks.append((nodes, nodes, 2e-6j * np.pi * frequency_hz * bus.capacitance_uf * np.eye(3)))
+    for line in network.lines:
+        model = _model(network, line.id, nominal_hz, frequency_hz)
+        n, nodes, admittance = model.conductors, _terminals(index, model), model.admittance()
+        own = np.r_[0:3, n : n + 3]  # a coupled circuit stamps its rows in its own turn
+        blocks.append((nodes[own], nodes, admittance[own]))
+        series_ohm = np.tensordot(np.diff(model.edges_km), model.z[:, :3, :3], 1)
+        branches.append(
+            Branch("line", nodes, (admittance[:3] - admittance[n : n + 3]) / 2, sequence_values(series_ohm))
+        )
+    size = 3 * len(index)
+    currents = [(np.arange(3 * k, 3 * k + 3), branch.nodes, branch.admittance) for k, branch in enumerate(branches)]
+    factors = splu(_assemble(blocks, (size, size)).tocsc(), permc_spec="MMD_AT_PLUS_A")
+    to_currents = _assemble(currents, (3 * len(branches), size))
+    return BusImpedance(network, nominal_hz, frequency_hz, index, factors, tuple(branches), to_currents)
+
+
+def _shunts(network: Network, index: dict[str, int], ratio: complex) -> Iterator[Branch]:
+    sources = (("source", s.bus, complex(s.r1_ohm, s.x1_ohm), complex(s.r0_ohm, s.x0_ohm)) for s in network.sources)
+    loads = (("load", load.bus, *[complex(load.r_ohm, load.x_ohm)] * 2) for load in network.loads)
+    for kind, bus, *given in (*sources, *loads):
+        z1, z0 = (z.real + 1j * z.imag * (ratio if z.imag > 0 else 1 / ratio) or LEAST_OHM for z in given)
+        y0 = 0.0 if network.bus(bus).earthing == "isolated" else 1 / z0
+        yield Branch(kind, _nodes(index, [bus]), balanced(1 / z1, y0), (z1, z0))
+
+
+def _emf_v(network: Network, source: Source) -> complex:
+    """Rated voltage at no angle, where the file gives no operating point."""
+    kv = source.emf_kv or max((line.kv for line in network.lines_at(source.bus)), default=0.0)
+    return 1e3 * kv / np.sqrt(3) * np.exp(1j * np.radians(source.emf_deg or 0.0))
+
+
+def _model(network: Network, line_id: str, nominal_hz: float, frequency_hz: complex) -> LineModel:
+    coupling = coupling_of(network, line_id)
+    others = [one for one in coupling.lines if one != line_id] if coupling else []
+    mutual = [one for one in others if coupling_of(network, one) is coupling]
+    return line_model(network, (line_id, *mutual), nominal_hz, cast(float, frequency_hz), as_measured=False)
+
+
+def _nodes(index: dict[str, int], buses: Iterable[str]) -> np.ndarray:
+    return np.array([3 * index[bus] + phase for bus in buses for phase in range(3)], dtype=int)
+
+
+def _terminals(index: dict[str, int], model: LineModel) -> np.ndarray:
+    return _nodes(index, (line.buses[end] for end in (0, 1) for line in model.lines))
+
+
+def _assemble(blocks: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> "csr_array":
+    """The sum of dense blocks, each given with its rows and columns."""
+    from scipy.sparse import csr_array
+
+    rows = np.concatenate([np.repeat(rows, len(columns)) for rows, columns, _ in blocks])
+    columns = np.concatenate([np.tile(columns, len(rows)) for rows, columns, _ in blocks])
+    return csr_array((np.concatenate([block.ravel() for *_, block in blocks]), (rows, columns)), shape=shape)

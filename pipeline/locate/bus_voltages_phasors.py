@@ -1,0 +1,240 @@
+"""What the bus-voltage locator measures: each bus's voltage before the fault, and its change in every stage."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...records import Event, Network, Observation, Stage
+from ...records.estimate import Mark
+from ...records.recording import Rotation
+from ..dsp.phasors import Phasors, window_phasors
+from ..grid.bus_impedance import BusImpedance, phase_turns
+
+MOST_BUSES = 12
+"""Those that move most are kept. The others are far away, and add more of the network's errors than they remove."""
+MOST_STAGES = 3
+BEFORE_CYCLES = 8.0
+GUARD_CYCLES = 0.15
+"""Kept clear of each step, which reaches the stations at different times and through different filters."""
+SHORTEST_CYCLES = 0.45
+STEADY_CYCLES = 1.5
+"""A shorter window cannot tell the decaying offset from the sinusoid, nor check itself."""
+LONGEST_CYCLES = 6.0
+"""After this, the machines have begun to swing."""
+SHORT_ERROR = 0.025
+"""Of the change: what offset and slow ringing leave in a window of one cycle without showing in its residual."""
+OFF_RATED = 0.2
+"""A healthy bus is nearer than this to its rated voltage. Otherwise it is dead, or its ratio is wrong."""
+UNBALANCED = 0.05
+"""More before a fault means a dead, reversed or swapped channel."""
+GPS_SLACK_S = 0.01
+"""Waves cross any network sooner, so inceptions further apart show a clock that has lost its satellites."""
+GPS_SLACK_DEG = 40.0
+"""Load moves no bus so far from the operating point. Reversed or shifted phases do."""
+
+
+class Station(NamedTuple):
+    """One bus's record. All its phasors refer to the inception."""
+
+    seen: Observation
+    inception_s: float
+    voltages: np.ndarray
+    frequency_hz: float
+
+    def phasors(self, start_s: float, end_s: float) -> Phasors:
+        """Over a window given in seconds after the inception."""
+        zero_s, rate_hz = self.inception_s, self.seen.trace.rate_hz
+        return window_phasors(self.voltages, rate_hz, self.frequency_hz, zero_s + start_s, zero_s + end_s, zero_s)
+
+    @property
+    def before_s(self) -> tuple[float, float]:
+        return -min(self.inception_s, BEFORE_CYCLES / self.frequency_hz), -GUARD_CYCLES / self.frequency_hz
+
+    @property
+    def before(self) -> Phasors:
+        return self.phasors(*self.before_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """Phasors in volts of S stages at K buses, turned roughly into the frame of the network's operating point."""
+
+    stations: tuple[Station, ...]
+    rotation: Rotation
+    clocks: np.ndarray
+    """(K, clocks): 1 where a bus is timed by that clock."""
+    turns: np.ndarray
+    """(K,): what each record's phasors were multiplied by."""
+    before: np.ndarray
+    """(K, 3)."""
+    before_sigma: np.ndarray
+    course: tuple[Stage, ...]
+    """Every stage, in seconds after the inception."""
+    stages: tuple[Stage, ...]
+    """Those that were long enough to measure."""
+    windows_s: np.ndarray
+    """(S, 2)."""
+    change: np.ndarray
+    """(S, K, 3)."""
+    change_sigma: np.ndarray
+    """(S, K)."""
+
+    @property
+    def buses(self) -> list[str]:
+        return [station.seen.trace.bus for station in self.stations]
+
+    @property
+    def main(self) -> int:
+        """The stage that is measured best."""
+        return int((self.change_sigma.sum(axis=1) / np.abs(self.change).sum(axis=(1, 2))).argmin())
+
+    def change_over(self, start_s: float, end_s: float) -> np.ndarray:
+        during = np.array([station.phasors(start_s, end_s).values for station in self.stations])
+        return during * self.turns[:, None] - self.before
+
+    def only(self, stage: int, fault_type: str) -> "Measured":
+        kept = {name: getattr(self, name)[stage : stage + 1] for name in ("windows_s", "change", "change_sigma")}
+        return replace(self, stages=(replace(self.stages[stage], fault_type=fault_type),), **kept)
+
+    def marks(self) -> tuple[Mark, ...]:
+        labels = ["before the fault", *(f"stage {stage.fault_type}" for stage in self.stages)]
+        return tuple(
+            Mark(one.seen.trace.path, label, one.inception_s + float(start_s), one.inception_s + float(end_s))
+            for one in self.stations
+            for label, (start_s, end_s) in zip(labels, [one.before_s, *self.windows_s], strict=True)
+        )
+
+
+def stations_of(event: Event, network: Network) -> tuple[list[Station], list[str]]:
+    """One sound record for each bus, the most disturbed first, and a flag for each bus whose voltages are unsound."""
+    found: dict[str, tuple[float, Station]] = {}
+    unsound = set()
+    for seen in event.observations:
+        bus, cycle_s = seen.trace.bus, 1 / seen.frequency_hz
+        if seen.inception_s is None or seen.inception_s < 1.2 * cycle_s or not network.lines_at(bus):
+            continue
+        rated_v = 1e3 * network.lines_at(bus)[0].kv / np.sqrt(3)
+        beyond = {c.line for c in network.series_capacitors if c.bus == bus and c.voltage_side == "line"}
+        sets = {id(f.voltages): f.voltages for f in seen.trace.feeds if f.scaled and f.line not in beyond}
+        for voltages in (one for one in sets.values() if one is not None):
+            station = Station(seen, seen.inception_s, voltages, seen.frequency_hz)
+            before = station.before.values / phase_turns(seen.rotation) / rated_v
+            moved = np.abs(station.phasors(0.5 * cycle_s, 2 * cycle_s).values - station.before.values).max() / rated_v
+            if not (abs(abs(before.mean()) - 1) < OFF_RATED and np.std(before) < UNBALANCED):
+                unsound.add(bus)
+            elif np.isfinite(moved) and (bus not in found or _rank(seen) > _rank(found[bus][1].seen)):
+                found[bus] = moved, station
+    stations = [station for _, station in sorted(found.values(), key=lambda pair: -pair[0])]
+    usual = Counter(station.seen.rotation for station in stations).most_common(1)
+    stations = [station for station in stations if station.seen.rotation == usual[0][0]]
+    left_out = sorted((unsound | set(found)) - {station.seen.trace.bus for station in stations})
+    flags = [f"the voltages at {bus} were unsound before the fault, and are left out" for bus in left_out]
+    return stations[:MOST_BUSES], flags
+
+
+def measure(stations: list[Station], grid: BusImpedance) -> Measured | None:
+    """None if no stage lasts long enough."""
+    frequency_hz = float(np.median([station.frequency_hz for station in stations]))
+    stations = [station._replace(frequency_hz=frequency_hz) for station in stations]
+    course = _course(stations)
+    windows = {stage: _window(stations[0], stage) for stage in course}
+    usable = [(stage, window) for stage, window in windows.items() if window]
+    usable = sorted(sorted(usable, key=lambda pair: pair[1][0] - pair[1][1])[:MOST_STAGES], key=lambda pair: pair[1])
+    if not usable:
+        return None
+    windows_s = np.array([window for _, window in usable])
+    changes = [[_change(station, *window) for window in windows_s] for station in stations]
+    whole = [k for k, found in enumerate(changes) if all(np.isfinite(sigma) for _, sigma in found)]
+    if not whole:
+        return None
+    stations = [stations[k] for k in whole]
+    change, sigma = (np.array([[changes[k][s][part] for k in whole] for s in range(len(usable))]) for part in (0, 1))
+    before = [station.before for station in stations]
+    values = np.array([one.values for one in before])
+    rotation = stations[0].seen.rotation
+    expected = grid.operating_point(rotation)[grid.nodes(s.seen.trace.bus for s in stations)].reshape(-1, 3)
+    clocks, turns = _clocks(stations, np.exp(1j * np.angle((expected * values.conj()).sum(axis=1))))
+    return Measured(
+        tuple(stations),
+        rotation,
+        clocks,
+        turns,
+        values * turns[:, None],
+        np.array([one.sigma.mean() for one in before]),
+        course,
+        tuple(stage for stage, _ in usable),
+        windows_s,
+        change * turns[:, None],
+        sigma,
+    )
+
+
+def _rank(seen: Observation) -> tuple[bool, bool, float]:
+    return seen.is_fault, seen.trace.gps, seen.trace.rate_hz
+
+
+def _course(stations: list[Station]) -> tuple[Stage, ...]:
+    """The stages as the nearest of the stations that agree sees them, ended by the first pole to open near any station."""
+    courses = [
+        [replace(s, start_s=s.start_s - one.inception_s, end_s=s.end_s - one.inception_s) for s in one.seen.stages]
+        for one in stations
+        if one.seen.stages
+    ]
+    if not courses:
+        return ()
+    names = [tuple(stage.fault_type for stage in course) for course in courses]
+    *earlier, last = courses[names.index(max(names, key=names.count))]
+    soonest_s = last.start_s + STEADY_CYCLES / stations[0].frequency_hz
+    end_s = min([last.end_s, *(course[-1].end_s for course in courses if course[-1].end_s > soonest_s)])
+    return *earlier, replace(last, end_s=end_s)
+
+
+def _window(station: Station, stage: Stage) -> tuple[float, float] | None:
+    """The steady part of a stage: of all windows that leave out its start or its end, the one that fits best."""
+    cycle_s = 1 / station.frequency_hz
+    length = (stage.end_s - stage.start_s) / cycle_s
+    guard = min(GUARD_CYCLES, 0.07 * length)
+    last = min(length - guard, LONGEST_CYCLES + 2)
+    if last - guard < SHORTEST_CYCLES:
+        return None
+    spans = [(first, last - cut) for first in np.arange(guard, last, 0.35) for cut in (0.0, 0.4, 0.8)]
+    spans = [span for span in spans if STEADY_CYCLES <= span[1] - span[0] <= LONGEST_CYCLES] or [(guard, last)]
+    windows = [(stage.start_s + first * cycle_s, stage.start_s + end * cycle_s) for first, end in spans]
+    return min(windows, key=lambda window: np.nan_to_num(station.phasors(*window).sigma.sum(), nan=np.inf))
+
+
+def _change(station: Station, start_s: float, end_s: float) -> tuple[np.ndarray, float]:
+    """The change and its error: from the residual, and from how the window's early and late parts differ."""
+    fit = station.phasors(start_s, end_s)
+    change = fit.values - station.before.values
+    cycles = (end_s - start_s) * station.frequency_hz
+    if cycles < STEADY_CYCLES:
+        unseen = SHORT_ERROR / cycles**3 * np.abs(change).max()
+    else:
+        part_s = (end_s - start_s) / 5
+        early, late = station.phasors(start_s, end_s - part_s), station.phasors(start_s + part_s, end_s)
+        unseen = np.abs(early.values - late.values).max() / 2
+    return change, float(np.hypot(fit.sigma.max(), unseen))
+
+
+def _clocks(stations: list[Station], onto_model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which records share a clock, and the turn that brings each clock's phasors nearest to the operating point.
+
+    Recorders of different rates delay their inputs differently, so satellite time binds only those of one rate.
+    """
+    leaders, turns = list(range(len(stations))), onto_model.copy()
+    for k, station in enumerate(stations):
+        for first in sorted(set(leaders[:k])):
+            a, b = stations[first].seen, station.seen
+            if not (a.trace.gps and b.trace.gps and a.inception_ns and b.inception_ns):
+                continue
+            late_s = (b.inception_ns - a.inception_ns) / 1e9
+            turn = turns[first] * np.exp(-2j * np.pi * station.frequency_hz * late_s)
+            alike = np.isclose(a.trace.rate_hz, b.trace.rate_hz, rtol=0.01)
+            if alike and abs(late_s) < GPS_SLACK_S and abs(np.angle(turn / turns[k], deg=True)) < GPS_SLACK_DEG:
+                leaders[k], turns[k] = first, turn
+                break
+    clocks = np.equal.outer(leaders, sorted(set(leaders))).astype(float)
+    return clocks, turns * (clocks @ np.exp(1j * np.angle((onto_model / turns) @ clocks)))
