@@ -13,8 +13,8 @@ DEEP_SAG = 0.1
 """Networks are built so that no switching moves the voltage this far."""
 SAG = 0.02
 """Single-phase loads and open poles elsewhere unbalance the voltage by less."""
-NEUTRAL_SHIFT = 0.1
-"""Of the phase voltage. Earth-fault relays in isolated networks pick up at 0.1 to 0.2."""
+NEUTRAL_SHIFT = 0.02
+"""Of the phase voltage: more than unequal capacitances give, and what a fault of several kilohms does."""
 UNBALANCED = 0.2
 """Negative or zero sequence in the change, as a share of the positive."""
 INRUSH = 0.3
@@ -71,14 +71,17 @@ def is_fault(volts: Shift | None, amps: Shift | None, cycles: float, cleared: bo
         return False
     if sag is not None and sag > DEEP_SAG and (rose or amps.size > 0.2):
         return True
-    if before.min() < DEAD * during.min() and not amps.unbalanced and (sag is not None or not cleared):
-        return False  # something healthy was energised
+    if before.min() < DEAD * during.max() and (before < DEAD * during).any() and before.max() < 3 * during.min():
+        # Something was energised, or a pole closed. Without a sag, only a prompt trip makes that a fault.
+        if not cleared or cycles > 10:
+            return False
     if amps.unbalanced:
         evened = _unbalance(amps.during) < _unbalance(amps.before)  # an open pole closed
         return not evened and (added.max() > 0.3 * amps.scale or (sag is not None and sag > SAG))
-    if sag is None:
-        return bool(during.min() > OVERCURRENT * before.max())
-    return volts is not None and _sag_is_fault(volts, cleared)
+    overcurrent = bool(during.min() > OVERCURRENT * before.max())
+    if volts is None:
+        return overcurrent
+    return (overcurrent and (cleared or volts.size > SAG)) or _sag_is_fault(volts, cleared)
 
 
 def type_of(volts: Shift | None, amps: Shift | None) -> str:

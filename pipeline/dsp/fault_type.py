@@ -71,6 +71,7 @@ def simpler_start(change: np.ndarray, period: float, later: str) -> tuple[str, i
         moved = np.flatnonzero(motion > 0.16 * size + floor) if extends(later, name) else ()
         if len(moved) and moved[0] > 0.3 * period and size[moved[0] - 1] > 8 * floor:
             quiet = np.flatnonzero(motion[: moved[0]] < 0.05 * size[: moved[0]] + floor)
-            if len(quiet) and quiet[-1] > max(0.25 * period, best[1] if best else 0):
-                best = name, int(quiet[-1])
+            end = int(quiet[-1]) if len(quiet) else 0
+            if end > max(0.25 * period, best[1] if best else 0) and motion[:end].mean() < 0.04 * size[:end].mean():
+                best = name, end
     return best

@@ -73,6 +73,8 @@ def follow(waves: Waveforms, onset: int) -> Course:
     before = measure(-lead, -0.05 * period)[0]
     change = rows[:, lead:] - sinusoids(before, period, count)
     end, cuts = _cuts(waves, rows, lead, change)
+    if end < period:  # no fault is cleared so soon: the disturbance is the opening itself
+        return Course((), (onset + end) / rate_hz)
     volts, amps = shifts(0, cuts[0])
     if not is_fault(volts, amps, cuts[0] / period, cleared=end < count - period / 2):
         return Course((), (onset + end) / rate_hz)
@@ -120,13 +122,14 @@ def _cuts(waves: Waveforms, rows: np.ndarray, lead: int, change: np.ndarray) -> 
     fallen = np.flatnonzero((size < 0.4 * np.maximum.accumulate(size)) & ~early)
     end = int(starts[fallen[0]] + period / 4) if len(fallen) else count
     if waves.currents is not None:
-        opening = pole_opening(rows[-3:, lead:], period)
-        if opening is not None and opening < end + 1.5 * period:
-            end = opening
+        back = min(lead, round(period))
+        opening = pole_opening(rows[-3:, lead - back :], period)
+        if opening is not None and opening - back < end + 1.5 * period:
+            end = max(opening - back, 0)
 
     repeat = cycle_change(change[:, : end + round(period / 2)], period)
     found = sorted(
-        k for s in sets for k in steps(repeat[s], period, _least_step(track[s][:, starts < end], rows[s, :lead]))
+        k for s in sets for k in steps(repeat[s], period, _least_step(track[s][:, starts <= end], rows[s, :lead]))
     )
     cuts = [k for k, last in zip(found, [-count, *found], strict=False) if k - last > period / 2 and k < end]
     return end, [*cuts, end]

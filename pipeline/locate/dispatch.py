@@ -4,13 +4,24 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...records import Estimate, Event, Network, Refusal, Verdict
+from .double_circuit import locate_double_circuit
 from .natural_frequency import locate_natural_frequency
+from .one_end import locate_one_end
+from .reclosure import locate_reclosure
+from .tee import locate_tee
+from .two_end import locate_two_end
+from .verdict import decide
 from .wave_one_end import locate_wave_one_end
 from .wave_two_end import locate_wave_two_end
 
 Locator = Callable[[Event, Network], Estimate | Refusal | None]
 
 LOCATORS: tuple[Locator, ...] = (
+    locate_two_end,
+    locate_tee,
+    locate_double_circuit,
+    locate_one_end,
+    locate_reclosure,
     locate_wave_two_end,
     locate_natural_frequency,
     locate_wave_one_end,
@@ -28,9 +39,4 @@ def locate(event: Event, network: Network) -> Verdict:
             attempts.append(found)
         if isinstance(found, Estimate):
             event = replace(event, estimates=(*event.estimates, found))
-    fault_type = next((seen.fault_type for seen in event.observations if seen.fault_type), None)
-    if not event.estimates:
-        return Verdict("unlocated", "No locator gave a place.", fault_type=fault_type, attempts=tuple(attempts))
-    best = min(event.estimates, key=lambda e: (e.distance_high_km or 0) - (e.distance_low_km or 0))
-    status = "section" if best.distance_km is None else "located"
-    return Verdict(status, best.reason, best, best.fault_type or fault_type, best.flags, tuple(attempts))
+    return decide(event, network, attempts)

@@ -1,0 +1,106 @@
+"""The equations that tie together the phasors around a faulted line, before the fault and during it.
+
+Every voltage and current at every end of a few lines is a channel, measured or not. Walking in from both ends of a
+line, the voltages must meet and the currents cancel, except that at the fault the faulted phases may lose current,
+into a resistance. Each function returns residuals with their derivatives, for `locate.fit` to solve.
+"""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dsp.fault_type import phases_of
+from .constants import balanced, sequence_values
+from .line import LineModel
+
+EVEN = ("x1", "r1", "x0", "r0", "b1", "b0", "z1", "z0", "mutual", "ab", "bc", "ca")
+UNEVEN = ("x1", "x0", "r0", "ab", "bc", "ca")
+CONSTANTS = (*EVEN, *(f"uneven {name}" for name in UNEVEN), "from shunt", "to shunt")
+"""The ways in which a span may differ from the file, each as a share: of that constant, or for `ab`, `bc` and `ca` of x1,
+added to the mutual reactance of two phases. An uneven one is higher before the fault and lower beyond it, with the
+total unchanged. A shunt is a reactor at that end, drawing this share of the line's charging current."""
+
+
+_UNEVEN = slice(len(EVEN), len(EVEN) + len(UNEVEN))
+
+
+class Meeting(NamedTuple):
+    """The states at one point of a span as reached from its two ends: arrays are (end, window, state, ...)."""
+
+    states: np.ndarray
+    by_channel: np.ndarray
+    """(end, state, channel of that end)."""
+    by_constant: np.ndarray
+
+
+def _variations(model: LineModel) -> np.ndarray:
+    """For each of `CONSTANTS` and each section, the change of [[0, z], [y, 0]] per km."""
+    n, sections = model.conductors, len(model.z)
+    out = np.zeros((len(CONSTANTS), sections, 2 * n, 2 * n), dtype=complex)
+    aerial, ground = balanced(1, 0), balanced(0, 1)
+    for k in range(sections):
+        for c in range(0, n, 3):
+            v, i = slice(c, c + 3), slice(n + c, n + c + 3)
+            (z1, z0), (y1, y0) = sequence_values(model.z[k, v, v]), sequence_values(model.y[k, v, v])
+            out[:4, k, v, i] = 1j * z1.imag * aerial, z1.real * aerial, 1j * z0.imag * ground, z0.real * ground
+            out[4:6, k, i, v] = y1 * aerial, y0 * ground
+            out[6:8, k, v, i] = z1 * aerial, z0 * ground
+            for pair in range(3):
+                out[9 + pair, k, c + pair, n + c + (pair + 1) % 3] = 1j * z1.imag
+                out[9 + pair, k, c + (pair + 1) % 3, n + c + pair] = 1j * z1.imag
+        if n == 6:
+            out[8, k, :3, 9:], out[8, k, 3:6, 6:9] = model.z[k, :3, 3:], model.z[k, 3:, :3]
+    out[_UNEVEN] = out[[EVEN.index(name) for name in UNEVEN]]
+    return out
+
+
+class Equations:
+    """The equations of one span. Departures from the file's constants enter to first order."""
+
+    def __init__(self, model: LineModel) -> None:
+        self.model = model
+        self._variations = _variations(model)
+        self._charging = np.tensordot(np.diff(model.edges_km), model.y[:, :3, :3], 1)
+
+    @cached_property
+    def _at_middle(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._matrices(self.model.length_km / 2)
+
+    def _matrices(self, km: float) -> tuple[np.ndarray, np.ndarray]:
+        model, n = self.model, self.model.conductors
+        transfer = np.array(model.from_ends(km))
+        departures = -np.einsum("es,csij->ecij", np.array(model.shares_km(km)), self._variations)
+        share = min(max(km / model.length_km, 0.0), 1.0)
+        departures[:, _UNEVEN] *= np.array([2 * (1 - share), -2 * share])[:, None, None, None]
+        # The trapezium rule: half of each departure acts at the terminal, and half at the point.
+        departures = (departures @ transfer[:, None] + transfer[:, None] @ departures) / 2
+        for end in (0, 1):
+            departures[end, -2 + end, :, :3] = transfer[end, :, n : n + 3] @ self._charging
+        return transfer, departures
+
+    def meet(self, terminals: np.ndarray, constants: np.ndarray, km: float | None = None) -> Meeting:
+        """`terminals` is (end, window, state), and `constants` the departures. A healthy span meets in its middle."""
+        transfer, departures = self._at_middle if km is None else self._matrices(km)
+        transfer = transfer + np.einsum("c,ecij->eij", constants, departures)
+        states = terminals @ transfer.transpose(0, 2, 1)
+        return Meeting(states, transfer, np.einsum("ecij,ewj->ewic", departures, terminals))
+
+    def series_per_km(self, km: float, constants: np.ndarray) -> np.ndarray:
+        k, n = self.model.section_at(km), self.model.conductors
+        return self.model.z[k] + np.tensordot(constants[: len(EVEN)], self._variations[: len(EVEN), k, :n, n:], 1)
+
+
+@lru_cache(maxsize=1024)
+def equations_of(model: LineModel) -> Equations:
+    return Equations(model)
+
+
+@lru_cache
+def tight_phases(fault_type: str, conductors: int) -> np.ndarray:
+    """The combinations of conductors, as rows, that lose no current to a fault of this type on the first three."""
+    faulted = phases_of(fault_type) or [0, 1, 2]
+    rows = [row for k, row in enumerate(np.eye(conductors)) if k not in faulted]
+    if len(faulted) == 2 and not fault_type.endswith("G"):
+        rows.append(np.eye(conductors)[faulted].sum(axis=0))
+    return np.array(rows).reshape(-1, conductors)

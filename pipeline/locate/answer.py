@@ -1,0 +1,116 @@
+"""From a fit to an estimate or a refusal, in words. Shared by the locators that work from line ends."""
+
+import numpy as np
+
+from ...records import Estimate, Network, Refusal
+from ...records.estimate import Mark
+from ..grid.constants import susceptance_is_assumed
+from .fit import Fit
+from .problem import Suspect
+from .survey import Survey, ZoneView
+
+COVERAGE = 1.96
+WORST_MISFIT = 9.0
+"""For each equation to spare. Data three times further off than they can be do not describe one fault on this line."""
+NEAR_END = 0.1
+"""Of the length. From afar, a fault this near an end with no record looks like one just beyond it."""
+DAMAGED = 1.5
+"""Where one gross error was found, the lesser ones that cannot be found are likelier too."""
+
+
+def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, network: Network) -> Estimate | Refusal:
+    """`reason` says why this method was used."""
+    line = fit.problem.spans[0].equations.model.lines[0]
+    length_km = line.length_km
+    scale = DAMAGED if fit.gross_errors else 1.0
+    half_km = COVERAGE * scale * fit.sigma_km
+    low_km, high_km = fit.km - half_km, fit.km + half_km
+    if not np.isfinite(half_km) or fit.misfit > WORST_MISFIT * max(fit.spare, 4):
+        return Refusal(method, f"The records do not fit one fault on {line.id}: check channels and constants.", line.id)
+
+    # Short of a balance of currents, the sign that a line was faulted is that its breaker opened.
+    unproven = view.state == "ahead" and not any(end.opened for end in view.ends)
+    recorded = {end.bus for end in view.ends}
+    for bus, gap_km, reach_km in zip(
+        line.buses, (fit.km, length_km - fit.km), (low_km, length_km - high_km), strict=True
+    ):
+        outer = bus not in recorded and bus not in view.zone.junctions
+        if unproven and outer and (gap_km < 0 or (reach_km < NEAR_END * length_km and _went_away(view))):
+            why = f"The fault lies at or beyond {bus}, and no breaker of {line.id} was seen to open."
+            return Refusal(method, why, line.id, view.zone.line_ids)
+        if gap_km < -half_km:
+            return Refusal(method, f"The result lies {-gap_km:.1f} km beyond {bus}, off the line.", line.id)
+    if not fit.settled or half_km > 0.5 * length_km:
+        return Refusal(method, f"The records do not pin the fault down to any part of {line.id}.", line.id)
+
+    flags = [_describe(suspects, fit) for suspects in fit.gross_errors]
+    if any(susceptance_is_assumed(section.constants) for section in line.sections):
+        flags.append(f"The network file gives no susceptance for {line.id}; a typical one was assumed and refined.")
+    if unproven and _went_away(view):
+        flags.append(f"The fault went away without a breaker of {line.id} opening.")
+    for bus, beyond_km in zip(line.buses, (-low_km, high_km - length_km), strict=True):
+        if beyond_km > 0 and bus in view.zone.junctions:
+            others = " or ".join(other.id for other in network.lines_at(bus) if other != line)
+            flags.append(
+                f"The fault is close to the tee point {bus}: it may lie up to {beyond_km:.1f} km along {others}."
+            )
+    km = float(np.clip(fit.km, 0, length_km))
+    return Estimate(
+        method,
+        reason,
+        line=line.id,
+        distance_km=km,
+        distance_low_km=max(km - half_km, 0.0),
+        distance_high_km=min(km + half_km, length_km),
+        fault_ohm=max(fit.fault_ohm, 0.0),
+        flags=tuple(flags),
+        budget_km={cause: scale * term for cause, term in fit.budget_km.items()},
+        locus=_locus(fit, seen),
+        marks=_marks(fit, seen),
+    )
+
+
+def _went_away(view: ZoneView) -> bool:
+    """Whether the record goes on after the fault for long enough to have shown a breaker opening."""
+    seen, currents = view.ends[0].seen, view.ends[0].feed.currents
+    if currents is None or seen.end_s is None:
+        return False
+    return currents.shape[1] / seen.trace.rate_hz - seen.end_s > 2 / seen.frequency_hz
+
+
+def _describe(suspects: tuple[Suspect, ...], fit: Fit) -> str:
+    def words(suspect: Suspect) -> str:
+        value, subject = float(fit.doubts[suspect.doubts[0]]), suspect.subject
+        factor = 1 + value if suspect.kind in ("z1", "z0", "susceptance") else np.exp(-value)
+        size = f" (by about {abs(factor - 1):.0%})" if len(suspects) == 1 and abs(factor - 1) > 0.02 else ""
+        way = ("high" if factor > 1 else "low") + size
+        than = ("higher" if factor > 1 else "lower") + f" than the network file says{size}"
+        return {
+            "channel": f"the {subject} reads {way if size else 'wrongly'}",
+            "ratio": f"the {subject} read {way}",
+            "z1": f"the impedance of {subject} is {than}",
+            "z0": f"the zero-sequence impedance of {subject} is {than}",
+            "susceptance": f"the charging current of {subject} is {than}" + ", as with shunt reactors" * (value < 0),
+            "asymmetry": f"the phases of {subject} are unlike, as on an untransposed line",
+            "induced": f"the earth path of {subject} is uneven, or a parallel circuit induces a voltage in it",
+            "reactor": f"there is a shunt reactor at {subject} that the network file does not list",
+            "clock": f"the GPS time at {subject} is off",
+        }[suspect.kind]
+
+    return f"The records show that {', or '.join(map(words, suspects))}; the distance allows for it."
+
+
+def _locus(fit: Fit, seen: Survey) -> tuple[tuple[float, float], ...]:
+    early, late = (sum(part) / 2 for part in seen.window.halves(seen.timeline.frequency_hz))
+    points = (early, fit.halves_km[0]), ((early + late) / 2, fit.km), (late, fit.halves_km[1])
+    return tuple((float(time_s), float(km)) for time_s, km in points if np.isfinite(km))
+
+
+def _marks(fit: Fit, seen: Survey) -> tuple[Mark, ...]:
+    windows = ("before the fault", *seen.timeline.before_s), ("fault phasors", seen.window.start_s, seen.window.end_s)
+    zeros_s = {reading.seen.trace.path: reading.zero_s for reading in fit.problem.readings}
+    return tuple(
+        Mark(path, label, max(zero_s + start_s, 0.0), zero_s + end_s)
+        for path, zero_s in zeros_s.items()
+        for label, start_s, end_s in windows
+    )

@@ -1,0 +1,115 @@
+"""What the locators that work from line ends have in common: the zone to look in, and a fit on one of its lines."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...records import Estimate, Event, Line, Network, Refusal
+from ..grid.constants import per_km, sequence_values
+from ..grid.line import coupling_of
+from ..grid.zones import End
+from . import priors
+from .answer import answer
+from .fit import Fit, Solver
+from .measure import Reading
+from .problem import Layout, Parallel, Source
+from .survey import Survey, ZoneView, amps_change, survey
+
+IDLE = 0.2
+"""Two circuits between the same buses share the load. One with less than this of the other's is open at some end."""
+TYPICAL_SOURCE_ANGLE = np.radians(83.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    network: Network
+    survey: Survey
+    view: ZoneView
+    voltages: Mapping[str, Reading]
+    currents: Mapping[End, Reading]
+
+    @classmethod
+    def of(cls, event: Event, network: Network) -> "Setting | None":
+        """None unless some zone with constants and a voltage is faulted, or has the fault ahead of it."""
+        seen = survey(event.observations, network)
+        if seen is None or seen.suspect is None or not seen.suspect.zone.has_constants:
+            return None
+        voltages = seen.voltages_for(seen.suspect, network)
+        if not any(bus in voltages for _, bus in seen.suspect.zone.terminals):
+            return None
+        return cls(network, seen, seen.suspect, voltages, seen.currents)
+
+    def at(self, buses: Collection[str]) -> "Setting":
+        """With the records of these buses alone."""
+        voltages = {bus: reading for bus, reading in self.voltages.items() if bus in buses}
+        return replace(
+            self, voltages=voltages, currents={end: r for end, r in self.currents.items() if end[1] in buses}
+        )
+
+    def partner(self, line: Line, bus: str) -> Reading | None:
+        """The currents of the coupled circuit at the same bus."""
+        coupling = coupling_of(self.network, line.id)
+        others = [other for other in coupling.lines if other != line.id] if coupling else []
+        return self.currents.get((others[0], bus)) if others else None
+
+    def parallel(self, line: Line) -> Parallel:
+        """How the coupled circuit is to be modelled, going by its currents where any were recorded."""
+        for bus in line.buses:
+            own, other = self.currents.get((line.id, bus)), self.partner(line, bus)
+            if own is None or other is None or other.feed.line is None:
+                continue
+            if self.network.line(other.feed.line).buses != line.buses or not _in_service(other, own):
+                return "loose"
+            return "tied"
+        return None
+
+    def solver(self, line: Line, parallel: Parallel, sources: Mapping[str, Source] | None = None) -> Solver:
+        """For a fault on `line`, with the rest of the zone healthy."""
+        ids = [line.id, *(other for other in self.view.zone.line_ids if other != line.id)]
+        timeline, fault_type = self.survey.timeline, self.survey.fault_type
+        timeline = replace(timeline, standing=timeline.standing or self.view.standing)
+        layout = Layout(self.network, timeline, fault_type, ids, self.voltages, self.currents, sources or {}, parallel)
+        return Solver(layout.problem, line.length_km / 2)
+
+    def sources(self) -> dict[str, Source]:
+        """What stands behind each terminal whose currents are unknown."""
+        missing = [end for end in self.view.zone.terminals if end not in self.currents]
+        return {bus: self._source(self.network.line(line_id), bus) for line_id, bus in missing}
+
+    def answer(self, method: str, reason: str, fit: Fit, *flags: str) -> Estimate | Refusal:
+        found = answer(method, reason, fit, self.survey, self.view, self.network)
+        return replace(found, flags=(*flags, *found.flags)) if isinstance(found, Estimate) else found
+
+    def _source(self, line: Line, bus: str) -> Source:
+        """From the file where it gives one; else as strong as the source that the record shows behind its own end."""
+        network, near = self.network, self.view.ends[0]
+        nominal_hz = near.seen.trace.nominal_hz
+        z1, z0 = np.sum(
+            [np.multiply(sequence_values(per_km(s, nominal_hz)[0]), s.length_km) for s in line.sections], axis=0
+        )
+        given = [source for source in network.sources if source.bus == bus]
+        if given:
+            coupled = coupling_of(network, line.id)
+            alone = all(other == line or (coupled and other.id in coupled.lines) for other in network.lines_at(bus))
+            loads = sum(1 / complex(load.r_ohm, load.x_ohm) for load in network.loads if load.bus == bus)
+            z1 = 1 / (loads + sum(1 / complex(s.r1_ohm, s.x1_ohm or 1e-6) for s in given))
+            z0 = 1 / (loads + sum(1 / complex(s.r0_ohm, s.x0_ohm or 1e-6) for s in given))
+            return Source(z1, z0, priors.SOURCE_GIVEN if alone else priors.SOURCE_IN_PART)
+        size = abs(z1)
+        if near.volts and near.amps:
+            volts, amps = (
+                np.linalg.norm(np.nan_to_num(g.change - np.nanmean(g.change))) for g in (near.volts, near.amps)
+            )
+            size = float(np.clip(volts / amps, size / 5, size * 3))
+        guess = size * np.exp(1j * TYPICAL_SOURCE_ANGLE)
+        compensated = any(capacitor.line == line.id for capacitor in network.series_capacitors)
+        return Source(guess, 1.5 * guess, priors.SOURCE_COMPENSATED if compensated else priors.SOURCE_GUESSED)
+
+
+def _in_service(other: Reading, own: Reading) -> bool:
+    if other.amps is None or own.amps is None:
+        return amps_change(other) > 0.002 * amps_change(own)
+    load, own_load = (float(np.nanmedian(np.abs(r.values[0]))) for r in (other.amps, own.amps))
+    between_phases = np.nanmax(np.abs(other.amps.change - np.nanmean(other.amps.change)))
+    return load > IDLE * own_load if own_load > 0.01 * amps_change(own) else between_phases > 0.005 * amps_change(own)

@@ -1,0 +1,192 @@
+"""Which zone is faulted, from the current balance where all its ends recorded and from direction where not."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from ...records import Network, Observation
+from ..dsp.disturbance import Shift, neutral_shifted
+from ..dsp.fault_type import PAIRS, PHASES, extends
+from ..grid.zones import End, Zone, zone_of
+from .measure import Reading, read_feeds
+from .timeline import Timeline, Window, timeline
+from .wiring import check_wiring, direction, lost_current
+
+INTERNAL, EXTERNAL = 0.5, 0.15
+"""Current lost in a zone, as a share of all that its ends add. An internal fault gives 1 and an external one 0. Outfeed,
+a wrong ratio or a saturated transformer give something between, and there the directions decide."""
+FAINT = 0.03
+"""Of the largest change in current. An end that carries less has no say in where the fault is."""
+LEAKING = 0.08
+"""Of the largest phase of the lost current. Instrument errors on the current that passes through give less."""
+
+State = Literal["faulted", "healthy", "ahead", "unknown"]
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneView:
+    """`ahead`: some end has no record, and the others see the fault in front of them, in the zone or beyond it."""
+
+    zone: Zone
+    state: State
+    ends: tuple[Reading, ...]
+    """Those with currents, the largest change first."""
+    lost: np.ndarray | None = None
+    """The current that the zone loses, before and during the fault, where all ends recorded."""
+
+    @property
+    def standing(self) -> bool:
+        """Whether one phase was already leaking before the inception, as when a resistive fault breaks down."""
+        if self.lost is None or not np.isfinite(self.lost).all():
+            return False
+        before, during = np.abs(self.lost)
+        load = max(np.abs(end.amps.values[0]).max() for end in self.ends if end.amps)
+        leaking = before.max() > max(4 * np.median(before), 0.1 * load, 0.005 * during.max())
+        return bool(leaking and before.argmax() == during.argmax())
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    timeline: Timeline
+    window: Window
+    voltages: dict[str, Reading]
+    currents: dict[End, Reading]
+    views: tuple[ZoneView, ...]
+    """The likeliest to hold the fault first."""
+
+    @property
+    def suspect(self) -> ZoneView | None:
+        """The zone to look in."""
+        return next((view for view in self.views if view.state in ("faulted", "ahead")), None)
+
+    @cached_property
+    def fault_type(self) -> str:
+        """During the window. The current that a zone loses is the fault's own, free of load and of other infeeds."""
+        view = self.suspect
+        if view is None or view.lost is None or not np.isfinite(view.lost).all() or any(end.flags for end in view.ends):
+            return self.window.fault_type
+        lost = view.lost[1] if view.standing or self.timeline.standing else view.lost[1] - view.lost[0]
+        sizes = np.abs(lost) / np.abs(lost).max()
+        phases = np.flatnonzero(sizes > LEAKING)
+        if len(phases) == 2:
+            return PAIRS[3 - phases.sum()] + "G" * bool(abs(lost.sum()) > LEAKING / 2 * np.abs(lost).max())
+        return "ABC" if len(phases) == 3 else PHASES[phases[0]] + "G"
+
+    @property
+    def stage_names(self) -> str:
+        names = [
+            self.fault_type if s.fault_type == self.window.fault_type else s.fault_type for s in self.timeline.stages
+        ]
+        grown = [name for name, later in pairwise(names) if extends(later, name)]
+        return ">".join(dict.fromkeys([*grown, names[-1]]))
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """What is wrong with the channels, in every bay and not only those that a locator used."""
+        readings = (*self.currents.values(), *self.voltages.values())
+        return tuple(f"{reading.seen.trace.recorder}: {flag}" for reading in readings for flag in reading.flags)
+
+    def healthy_lines(self, beyond: bool) -> set[str]:
+        """`beyond`: the fault is known to lie past the likeliest zone, so also past the others that did not trip."""
+        return {
+            line_id
+            for view in self.views
+            if view.state == "healthy" or (beyond and view.state != "faulted" and not any(e.opened for e in view.ends))
+            for line_id in view.zone.line_ids
+        }
+
+    def nearest_buses(self) -> set[str]:
+        """The bus whose voltage changes most, and those with no record towards which it sends its largest current."""
+        if not self.voltages:
+            return {bus for _, bus in self.currents}
+        nearest = max(self.voltages, key=lambda bus: _sag(self.voltages[bus]))
+        own = [(amps_change(end), view) for view in self.views for end in view.ends if end.bus == nearest]
+        view = max(own, key=lambda pair: pair[0])[1] if own else None
+        ahead = view.zone.terminals if view is not None and view.state == "ahead" else ()
+        return {nearest} | {bus for _, bus in ahead if bus not in self.voltages}
+
+    def voltages_for(self, view: ZoneView, network: Network) -> dict[str, Reading]:
+        """A zone's own bays first. Another bay's voltage will do unless a series capacitor lies between."""
+        apart = {c.bus for c in network.series_capacitors if c.voltage_side == "line"}
+        others = {bus: reading for bus, reading in self.voltages.items() if bus not in apart}
+        return others | {end.bus: end for end in view.ends if end.volts}
+
+
+def _sag(reading: Reading) -> float:
+    volts = reading.volts
+    return (
+        0.0
+        if volts is None
+        else float(np.nanmax(np.abs(volts.change), initial=0) / np.nanmax(np.abs(volts.values), initial=1))
+    )
+
+
+def _neutral_shifted(reading: Reading) -> bool:
+    return reading.volts is not None and neutral_shifted(Shift(*np.nan_to_num(reading.volts.values), np.zeros(3)))
+
+
+def amps_change(reading: Reading) -> float:
+    gauge = reading.amps or reading.residual
+    return 0.0 if gauge is None else float(np.nanmax(np.abs(gauge.change), initial=0.0))
+
+
+@lru_cache(maxsize=2)
+def survey(observations: tuple[Observation, ...], network: Network) -> Survey | None:
+    """None if no record follows a fault at power frequency. Cached, as several locators start from it."""
+    course = timeline(observations)
+    if course is None:
+        return None
+    window = course.window()
+    # Where several devices record one bay, the one with both sets and the higher rate serves.
+    readings = sorted(
+        read_feeds(course, window, network),
+        key=lambda r: (r.amps is not None, r.volts is not None, r.seen.trace.rate_hz, r.seen.trace.path),
+    )
+    voltages = {reading.bus: reading for reading in readings if reading.volts}
+    currents = {(r.feed.line, r.bus): r for r in readings if r.feed.line is not None and (r.amps or r.residual)}
+    largest = max(map(amps_change, currents.values()), default=0.0)
+    views = []
+    if any(map(_neutral_shifted, voltages.values())):  # no fault current to speak of: a matter for the feeder locator
+        return Survey(course, window, voltages, currents, ())
+    for zone in dict.fromkeys(zone_of(network, line_id) for line_id, _ in sorted(currents)):
+        ends = sorted((currents[end] for end in zone.terminals if end in currents), key=amps_change, reverse=True)
+        if ends:
+            checked = check_wiring(zone, [_with_voltages(end, voltages) for end in ends], network)
+            currents |= {(end.feed.line, end.bus): end for end in checked if end.feed.line is not None}
+            views.append(_view(zone, checked, network, course.standing, largest))
+    return Survey(course, window, voltages, currents, tuple(sorted(views, key=_rank, reverse=True)))
+
+
+def _with_voltages(end: Reading, voltages: dict[str, Reading]) -> Reading:
+    return end if end.volts or end.bus not in voltages else replace(end, volts=voltages[end.bus].volts)
+
+
+def _rank(view: ZoneView) -> tuple[bool, bool, float]:
+    if view.state != "ahead":
+        return (
+            view.state == "faulted",
+            False,
+            0.0 if view.lost is None else float(np.nanmax(np.abs(view.lost[1]), initial=0)),
+        )
+    return False, any(end.opened for end in view.ends), amps_change(view.ends[0])
+
+
+def _view(zone: Zone, ends: tuple[Reading, ...], network: Network, standing: bool, largest: float) -> ZoneView:
+    facing = [direction(end) for end in ends if amps_change(end) > FAINT * largest]
+    if len(ends) == len(zone.terminals) and all(end.amps for end in ends):
+        lost = lost_current(zone, ends, network)
+        change = np.nanmax(np.abs(lost[1] if standing else lost[1] - lost[0]), initial=0.0)
+        added = sum(np.abs(end.amps.values[1] if standing else end.amps.change) for end in ends if end.amps)
+        share = change / np.nanmax(added, initial=1e-9)
+        trusted = not any(end.current_doubt for end in ends)
+        through = not standing and min(facing, default=0) < 0 < max(facing, default=0)
+        inside = change > FAINT * largest and (share > EXTERNAL and not through or share > INTERNAL and trusted)
+        if inside or np.isfinite(lost).all():
+            return ZoneView(zone, "faulted" if inside else "healthy", ends, lost)
+    if min(facing, default=-1) < 0:
+        # A line whose breaker opened is not cleared on direction alone, which hangs on the polarity of its wiring.
+        return ZoneView(zone, "unknown" if any(end.opened for end in ends) else "healthy", ends)
+    return ZoneView(zone, "ahead" if max(facing) > 0 or any(end.opened for end in ends) else "unknown", ends)
