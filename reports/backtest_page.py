@@ -50,7 +50,7 @@ def write_backtest_page(out: Path, found: Backtest, links: Mapping[str, str]) ->
 
 def _spread(found: Backtest, located: pd.DataFrame) -> Json:
     """For each method, the share of the log's located faults that it placed within each error."""
-    total, colours = max(1, int(found.scores["truth_km"].count())), cycle(SERIES_COLOURS)
+    total, colours = max(1, len(found.scores["truth_km"].dropna())), cycle(SERIES_COLOURS)
     curves = [("verdict", located, {"color": "#111827", "width": 3})]
     for baseline, method in sorted(set(zip(found.trials["baseline"], found.trials["method"], strict=True))):
         rows = found.trials.loc[found.trials["method"] == method].dropna(subset="error_percent")

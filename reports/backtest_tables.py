@@ -46,7 +46,7 @@ class Case(NamedTuple):
 def breakdowns(found: Backtest) -> Iterator[Breakdown]:
     for by in dict.fromkeys(found.summary["breakdown"]):
         parts = _rows(found.summary.loc[found.summary["breakdown"] == by])
-        yield Breakdown(TITLES.get(by, by), [(p["part"], *(cell(name, p[name]) for name in FIGURES)) for p in parts])
+        yield Breakdown(TITLES.get(by) or by, [(p["part"], *(cell(name, p[name]) for name in FIGURES)) for p in parts])
 
 
 def cell(name: str, value: float | None) -> str:

@@ -24,7 +24,7 @@ class Terminal(NamedTuple):
 
 
 def baseline_distances_km(event: Event, line: Line) -> dict[str, float]:
-    """From the line's `from` bus. The one-end methods work from that bus if it has a record, and else from the other."""
+    """From the line's `from` bus. The one-end methods work from that bus, or failing a record from the other."""
     near, far = (_terminal(event, line, bus) for bus in line.buses)
     if not line.sections or not (end := near or far):
         return {}
@@ -64,7 +64,7 @@ def negative_sequence(near: Terminal, far: Terminal, z1: complex) -> float:
 
     (v, i), (far_v, far_i) = sequence(near), sequence(far)
     here, there = np.array([-z1 * i, v]), np.array([z1 * far_i, far_v - z1 * far_i])
-    quadratic = (np.convolve(here, here.conj()) - np.convolve(there, there.conj())).real
+    quadratic = np.real(np.convolve(here, here.conj()) - np.convolve(there, there.conj()))
     roots = np.roots(quadratic).real if np.isfinite(quadratic).all() else ()
     return float(min(roots, key=lambda root: abs(root - 0.5), default=np.nan))
 

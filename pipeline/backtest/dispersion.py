@@ -33,7 +33,7 @@ def across_frequencies(
     own = [per_km(section, nominal_hz) for section in sections]
     z, y = (np.asarray(block_diag(*(pair[k] for pair in own))) + mutual[k] for k in (0, 1))
     ratio = s / (2 * np.pi * nominal_hz)
-    series = z.real + ratio[:, None, None] * z.imag
+    series = np.real(z) + ratio[:, None, None] * np.imag(z)
     if disperse or any(section.wave_km_per_s or isinstance(section.constants, Geometry) for section in sections):
         speed = max(section.wave_km_per_s or FRONT_SPEED * LIGHT_KM_PER_S for section in sections)
         least_xb = (2 * np.pi * nominal_hz / speed) ** 2
@@ -42,9 +42,9 @@ def across_frequencies(
         series = series + np.repeat(skin, 3, axis=1)[:, :, None] * np.eye(len(z))
         # The earth mode may lose what it has beyond the aerial resistance, and may speed up as far as the aerial modes.
         z1, b1 = aerial[0]
-        spare = z.sum() / len(z) - z1.real - 1j * z1.imag * b1 / (y.imag.sum() / len(y))
+        spare = z.sum() / len(z) - z1.real - 1j * z1.imag * b1 / (y.sum().imag / len(y))
         series = series + _earth(spare, nominal_hz, ratio)[:, None, None] / len(z)
-    return series, y.real + ratio[:, None, None] * y.imag
+    return series, np.real(y) + ratio[:, None, None] * np.imag(y)
 
 
 def _skin(z1: complex, spare_x: float, ratio: np.ndarray) -> np.ndarray:
@@ -62,6 +62,6 @@ def _earth(spare: complex, nominal_hz: float, ratio: np.ndarray) -> np.ndarray:
         depth_m = np.sqrt(TYPICAL_EARTH_OHM_M / (2 * np.pi * nominal_hz * ratio * MU0_H_PER_M))
         return ratio * np.log(1 + depth_m / TYPICAL_HEIGHT_M)
 
-    nominal = shape(np.array(1j))
-    size = max(0.0, min(spare.real / float(nominal.real), spare.imag / float(nominal.imag)))
+    nominal = complex(shape(np.array(1j)))
+    size = max(0.0, min(spare.real / nominal.real, spare.imag / nominal.imag))
     return size * (shape(ratio) - nominal.real - ratio * nominal.imag)

@@ -113,7 +113,7 @@ class Instrument:
                 flux += knee * MOST_REMANENCE * random.uniform(-1, 1)
                 lost = magnetising_current(transient.waves(mix[row : row + 1])[0], axis.step_s, flux, knee)
                 spectra[row] -= axis.transform(lost * (axis.time_s > 0)) / (1 + axis.s * SATURATED_TIME_CONSTANT_S)
-        values = np.outer(steady * self._transfer[:, -1], np.exp(1j * omega * time_s)).real
+        values = np.real(np.outer(steady * self._transfer[:, -1], np.exp(1j * omega * time_s)))
         return values + _interpolate(axis.invert(spectra * self._transfer[:, :-1]), axis, time_s)
 
     def _digitise(self, values: np.ndarray, random: np.random.Generator) -> np.ndarray:

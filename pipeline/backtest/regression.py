@@ -41,22 +41,18 @@ def compare(
 ) -> tuple[tuple[Change, ...], int]:
     """The changes, the worse ones first, and how many rows of the log the earlier back-test lacks."""
     old, new = _by_key(earlier.scores), _by_key(scores)
-    changes = [
-        Change(f"row {now['row']}", now["event_id"], worse, text)
-        for key, now in new.items()
-        if key in old
-        for worse, text in _differences(old[key], now, margin_percent)
-    ]
-    # An event that was false only because its row was missing, or the reverse, is the log's change and not ours.
-    now_false, was_false = set(false_events["event_id"]), earlier.false_events
-    was_logged, now_logged = (
-        {rows[key]["event_id"] for key in rows.keys() - (old.keys() & new.keys())} for rows in (old, new)
-    )
-    changes += [Change(name, name, True, "a new false event") for name in sorted(now_false - was_false - was_logged)]
-    changes += [
-        Change(name, None, False, "no longer a false event") for name in sorted(was_false - now_false - now_logged)
-    ]
-    return tuple(sorted(changes, key=lambda change: not change.worse)), len(new.keys() - old.keys())
+    shared, changes = old.keys() & new.keys(), []
+    for key, now in new.items():
+        differences = list(_differences(old[key], now, margin_percent)) if key in shared else []
+        for worse in (True, False):
+            if text := "; ".join(text for harms, text in differences if harms == worse):
+                changes.append(Change(f"row {now['row']}", now["event_id"], worse, text))
+    # An event that is false in only one back-test because the other had a row for it is the log's change, not ours.
+    relogged = {rows[key]["event_id"] for rows in (old, new) for key in rows.keys() - shared}
+    now_false, was_false = set(false_events["event_id"]) - relogged, earlier.false_events - relogged
+    changes += [Change(name, name, True, "a new false event") for name in sorted(now_false - was_false)]
+    changes += [Change(name, None, False, "no longer a false event") for name in sorted(was_false - now_false)]
+    return tuple(sorted(changes, key=lambda change: not change.worse)), len(new) - len(shared)
 
 
 def _by_key(scores: pd.DataFrame) -> dict[tuple[str, int], dict[Any, Any]]:
@@ -65,19 +61,17 @@ def _by_key(scores: pd.DataFrame) -> dict[tuple[str, int], dict[Any, Any]]:
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], margin_percent: float) -> Iterator[tuple[bool, str]]:
-    if old["outcome"] != new["outcome"]:
-        yield (
-            _HARM[new["outcome"]] > _HARM[old["outcome"]],
-            f"was {old['outcome']}, now {new['outcome']}".replace("_", " "),
-        )
-    elif None not in (old["inside"], new["inside"]) and old["inside"] != new["inside"]:
+    """Each difference, and whether it is for the worse."""
+
+    def changed(column: str) -> bool:
+        return old[column] is not None and new[column] is not None and old[column] != new[column]
+
+    if changed("outcome"):
+        text = f"was {old['outcome']}, now {new['outcome']}".replace("_", " ")
+        yield _HARM[new["outcome"]] > _HARM[old["outcome"]], text
+    elif changed("inside"):
         yield old["inside"], f"the interval {'no longer' if old['inside'] else 'now'} holds the truth"
-    if old["error_km"] is not None and new["error_km"] is not None:
-        growth = abs(new["error_percent"]) - abs(old["error_percent"])
-        if abs(growth) > margin_percent:
-            yield growth > 0, f"the error was {old['error_km']:+.2f} km, now {new['error_km']:+.2f} km"
-    if None not in (old["right_type"], new["right_type"]) and old["right_type"] != new["right_type"]:
-        yield (
-            old["right_type"],
-            f"the type was {old['fault_type'] or 'not named'}, now {new['fault_type'] or 'not named'}",
-        )
+    if changed("error_km") and abs(growth := abs(new["error_percent"]) - abs(old["error_percent"])) > margin_percent:
+        yield growth > 0, f"the error was {old['error_km']:+.2f} km, now {new['error_km']:+.2f} km"
+    if changed("right_type"):
+        yield old["right_type"], f"the type was {old['fault_type'] or 'unnamed'}, now {new['fault_type'] or 'unnamed'}"

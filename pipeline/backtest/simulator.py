@@ -116,8 +116,11 @@ class Simulator:
 
     def _scene_of(self, line: Line) -> tuple[Circuit, list[Instrument]]:
         """The island around the line and its recorders. Only the last is kept, as each takes megabytes."""
-        lines = self._scene[0].lines if self._scene else ()
-        if self._scene and line in lines and (line.id == UNLISTED) == (lines[-1].id == UNLISTED):
+        if (
+            self._scene
+            and line in (lines := self._scene[0].lines)
+            and (line.id == UNLISTED or lines[-1].id != UNLISTED)
+        ):
             return self._scene
         self._scene, network = None, self.network
         if line.id == UNLISTED:

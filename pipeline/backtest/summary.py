@@ -1,6 +1,7 @@
 """The scores in a few figures: over all faults, and broken down."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,15 +20,16 @@ def summarise(scores: pd.DataFrame, trials: pd.DataFrame) -> pd.DataFrame:
 
 def figures_of(rows: pd.DataFrame, count_misses: bool = False) -> dict[str, float]:
     """Errors are those of faults located on the right line; with `count_misses`, any other has an infinite one."""
+    right, misled = rows["right"].to_numpy(bool), rows["misled"].to_numpy(bool)
     figures = {
         "faults": len(rows),
-        "right": _share(rows["right"]),
-        "right_type": _share(rows["right_type"]) if "right_type" in rows else np.nan,
-        "missed": int((~rows["right"] & ~rows["misled"]).sum()),
-        "misled": int(rows["misled"].sum()),
-        "inside": _share(rows["inside"]),
+        "right": _share(rows, "right"),
+        "right_type": _share(rows, "right_type"),
+        "missed": np.count_nonzero(~right & ~misled),
+        "misled": np.count_nonzero(misled),
+        "inside": _share(rows, "inside"),
     }
-    misses = int(((rows["truth_status"] == "located") & ~rows["right"]).sum()) if count_misses else 0
+    misses = np.count_nonzero(rows.loc[~right, "truth_status"] == "located") if count_misses else 0
     for unit in ("km", "percent"):
         errors, widths = (rows[f"{name}_{unit}"].dropna().to_numpy(float) for name in ("error", "half_width"))
         sizes = np.sort(np.concatenate([np.abs(errors), np.full(misses, np.inf)]))
@@ -60,8 +62,8 @@ def _parts(scores: pd.DataFrame, trials: pd.DataFrame) -> Iterator[tuple[str, st
         "chosen locator": scores["method"].fillna("none"),
         "line": scores["truth_line"].fillna(scores["truth_bus"]).fillna("(" + scores["truth_status"] + ")"),
         "fault type": last_type.astype(pd.CategoricalDtype(list(dict.fromkeys([*FAULT_TYPES, *last_type.dropna()])))),
-        "resistance": _bands(scores["truth_ohm"], OHM_EDGES, "ohm"),
-        "position": _bands(scores["position_percent"], POSITION_EDGES, "%"),
+        "resistance": _bands(scores.loc[:, "truth_ohm"], OHM_EDGES, "ohm"),
+        "position": _bands(scores.loc[:, "position_percent"], POSITION_EDGES, "%"),
         "group": scores["group"],
     }
     for by, parts in breakdowns.items():
@@ -71,11 +73,11 @@ def _parts(scores: pd.DataFrame, trials: pd.DataFrame) -> Iterator[tuple[str, st
 
 
 def _bands(values: pd.Series, edges: tuple[int, ...], unit: str) -> pd.Series:
-    between = (f"{low} to {high} {unit}" for low, high in zip(edges, edges[1:], strict=False))
+    between = (f"{low} to {high} {unit}" for low, high in pairwise(edges))
     labels = [f"under {edges[0]} {unit}", *between, f"from {edges[-1]} {unit}"]
     return pd.Series(pd.cut(values, [-np.inf, *edges, np.inf], right=False, labels=labels))
 
 
-def _share(flags: pd.Series) -> float:
-    known = flags.dropna().to_numpy(bool)
+def _share(rows: pd.DataFrame, column: str) -> float:
+    known = rows[column].dropna().to_numpy(bool) if column in rows else np.array([])
     return float(known.mean()) if len(known) else np.nan

@@ -29,7 +29,7 @@ class Transient:
 
     def waves(self, mix: np.ndarray) -> np.ndarray:
         """The waveforms of the sums of rows that `mix` describes, over `axis.time_s`."""
-        return np.outer(mix @ self.steady, self._carrier).real + self.axis.invert(mix @ self.spectra)
+        return np.real(np.outer(mix @ self.steady, self._carrier)) + self.axis.invert(mix @ self.spectra)
 
 
 def switch(fault: Fault, ports: Ports, axis: Axis, frequency_hz: float) -> Transient:
