@@ -165,4 +165,6 @@ class LineData:
             self.sheet.columns[key].cell.refuse(
                 "is per unit, but of what power? Add a column Sbase, or give --base-mva"
             )
-        return self._base_kv(row, key, line) ** 2 / mva
+        kv = self._base_kv(row, key, line)
+        self.notes[f"per-unit values are taken on {kv:g} kV and {mva:g} MVA"] = None
+        return kv**2 / mva

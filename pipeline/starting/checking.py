@@ -10,8 +10,9 @@ from ...records import InputError, Network, Recording
 from ...records.event import Trace
 from ...records.network import Recorder
 from ..events.binding import UnknownRecorder, bind
-from ..events.recorders import find_recorder, record_path
+from ..events.recorders import find_recorder, plain, record_path
 from .inbox import each_recording
+from .terminals import line_sets
 
 
 @dataclass
@@ -42,6 +43,8 @@ def match_inbox(inbox: Path, network: Network) -> Match:
         match.matched += not gaps
         for text in [*gaps, *_wiring_flags(recording, trace)]:
             (failing if gaps else doubted)[recorder, text].append(record_path(recording))
+        for text in _unused_currents(recording, recorder) if recorder in whole else ():
+            doubted[recorder, text].append(record_path(recording))
     match.unmatched += _listed(failing)
     match.doubts += _listed(doubted)
     match.doubts += [f"{_named(idle)} matches no record" for idle in network.recorders if idle not in owners]
@@ -68,6 +71,17 @@ def _gaps(recorder: Recorder, trace: Trace) -> Iterator[str]:
             yield f"bay {quoted(bay.line)}: no currents are found; name them as `faultloc inspect` shows them"
     if not recorder.bays and all(feed.voltages is None for feed in trace.feeds):
         yield "has no bay, and no bus voltages are found; add a [[recorder.bay]]"
+
+
+def _unused_currents(recording: Recording, recorder: Recorder) -> Iterator[str]:
+    """A line with no bay goes unwatched. A bay that names no channels has a flag of its own if it had a choice."""
+    if not all(bay.currents or bay.residual_current for bay in recorder.bays):
+        return
+    named = {plain(str(ref)) for bay in recorder.bays for ref in bay.currents or ()}
+    for three in (each.currents for each in line_sets(recording) if each.currents):
+        names = [recording.analog[index].name for index in three]
+        if named.isdisjoint([*map(plain, names), *(str(index + 1) for index in three)]):
+            yield f"no bay names the live currents {', '.join(names)}"
 
 
 def _wiring_flags(recording: Recording, trace: Trace) -> list[str]:

@@ -1,8 +1,9 @@
 """A commented network file, drafted from an inbox's records."""
 
 import glob
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -19,6 +20,7 @@ from .terminals import nominal_kv
 _PREFACE = """\
 # A draft, made from the records. Fill in each value that is left open and remove the # before it,
 # or bring the values in from a spreadsheet with `faultloc import`. Then run `faultloc check`.
+# Tables that are wholly comments are of bays that may be no lines; bring in those that are.
 # Impedances are primary. Distances are counted from each line's `from` bus.
 """
 _OPEN = {
@@ -50,7 +52,7 @@ def draft_network(inbox: Path) -> Draft:
     witnesses = [record for record in records if record.kv] or records
     hz = Counter(record.nominal_hz for record in witnesses).most_common(1)[0][0]
     text = [_PREFACE, _entry("frequency_hz", hz, "" if witnesses[0].kv else "as the records state it: check it")]
-    text += [row for line_id, ends in lines.items() for row in _line(line_id, ends)]
+    text += [row for line_id, ends in lines.items() for row in _unless_spare(ends[0], _line(line_id, ends))]
     text += [row for device in devices for row in _recorder(device, line_of)]
     summary = f"{counted(len(devices), 'recorder')} and {counted(len(lines), 'line')}"
     return Draft("\n".join(text) + "\n", f"{summary} from {counted(len(records), 'record')}", unreadable)
@@ -84,7 +86,7 @@ def _line(line_id: str, ends: list[End]) -> Iterator[str]:
     yield _entry("to", first.far_bus, first.why or "the bus at the far end")
     measured = [load.kv for end in ends for _, load in end.loads] or [r.kv for r in first.device.records if r.kv]
     kv = median(measured) if measured else None
-    yield _entry("kv", kv and nominal_kv(kv), f"the records show {kv:.4g} kV" if kv else "line to line")
+    yield _entry("kv", kv and nominal_kv(kv), f"a guess: the records show {kv:.4g} kV" if kv else "line to line")
     yield from _line_data(ends)
     yield _entry("b1_us_per_km", None, "optional")
     yield _entry("b0_us_per_km", None, "optional")
@@ -124,8 +126,14 @@ def _recorder(device: Device, line_of: Mapping[End, str]) -> Iterator[str]:
     if not first.states_zone:
         yield _entry("timezone", "UTC", 'or that of its clock, such as "Europe/Oslo"')
     for end in device.ends:
-        yield "[[recorder.bay]]"
-        yield from _entries(bay_values(end.bay) | {"line": line_of[end]})
+        yield from _unless_spare(end, ["[[recorder.bay]]", *_entries(bay_values(end.bay) | {"line": line_of[end]})])
+
+
+def _unless_spare(end: End, rows: Iterable[str]) -> Iterable[str]:
+    """A station's recorder also watches transformers and couplers, so beside a known line the rest are comments."""
+    if end.far_bus or not any(other.far_bus for other in end.device.ends):
+        return rows
+    return (re.sub(r"(?m)^(?=.)", "# ", row) for row in rows)
 
 
 def _entries(values: Mapping[str, Any]) -> list[str]:

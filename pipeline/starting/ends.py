@@ -51,11 +51,13 @@ def relation(first: View, second: View) -> Relation:
     same_bus = abs(first.during.kv - second.during.kv) < SAME_VOLTAGE * first.before.kv
     if same_bus and _same_power(first.before, second.before) and _same_power(first.during, second.during):
         return "same"
-    return "opposite" if first.before.feeds(second.before) and not same_bus else "unlike"
+    # Two lines of one station may also hand the load on, but then they hand on the fault's power too.
+    passes_on = same_bus and _same_power(first.during, second.during, -1)
+    return "opposite" if first.before.feeds(second.before) and not passes_on else "unlike"
 
 
-def _same_power(first: Flow, second: Flow) -> bool:
-    return abs(first.volt_amperes - second.volt_amperes) <= SAME_POWER * abs(first.volt_amperes)
+def _same_power(first: Flow, second: Flow, sign: int = 1) -> bool:
+    return abs(first.volt_amperes - sign * second.volt_amperes) <= SAME_POWER * abs(first.volt_amperes)
 
 
 def find_ends(views: Sequence[View]) -> list[str]:

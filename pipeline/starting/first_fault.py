@@ -89,7 +89,7 @@ def _locate(
         sets = line_sets(recording)
         if amperes is None and len(sets) > 1 and (amperes := channel_refs(recording, sets[0].currents)):
             doubts.append(
-                f"{record_path(recording)} holds {len(sets)} sets of currents, and the largest is taken for the line's: "
+                f"{record_path(recording)} holds {len(sets)} sets of currents; the largest is taken for the line's: "
                 f"{', '.join(map(str, amperes))}; if it is not, give --currents"
             )
         bays = (Bay(line.id, volts, amperes),)

@@ -1,9 +1,9 @@
 """The recorders of an inbox, and which of their bays are the two ends of one line, as far as the records show."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import combinations
 from pathlib import PurePosixPath
 
 from ...ingest.channel_names import words
@@ -17,6 +17,7 @@ from .terminals import Flow, channel_ref, channel_refs, feed_of, flow, line_sets
 
 MOST_COMPARED = 20
 """Records of each recorder, in pairing the ends of lines."""
+CLEAR_SHARE = 0.7
 _HOUR_S = 3600
 
 
@@ -145,24 +146,25 @@ def _ends(device: Device) -> list[End]:
 def _pair(devices: list[Device]) -> None:
     buses = list(dict.fromkeys(device.bus for device in devices))
     ends = [end for device in devices for end in device.ends]
-    fed: dict[End, set[str]] = defaultdict(set)
-    for first, second in combinations([(end, end.loads) for end in ends], 2):
-        if first[0].device.bus != second[0].device.bus and _load_passes(first[1], second[1]):
-            fed[first[0]].add(second[0].device.bus)
-            fed[second[0]].add(first[0].device.bus)
+    fed: dict[End, Counter[str]] = defaultdict(Counter)
+    for (first, loads), (second, far_loads) in combinations([(end, end.loads) for end in ends], 2):
+        if first.device.bus != second.device.bus and (times := _times_load_passes(loads, far_loads)):
+            fed[first][second.device.bus] += times
+            fed[second][first.device.bus] += times
     for end in ends:
         others = [bus for bus in buses if bus != end.device.bus]
         title = f" {' '.join(words(end.title))} "
         named = [bus for bus in others if len(bus) > 1 and f" {' '.join(words(bus))} " in title]
         if len(named) == 1:
             end.far_bus, end.why = named[0], "the channels are named after the far station"
-        elif len(fed[end]) == 1:
-            end.far_bus, end.why = fed[end].pop(), "the load that enters at one end leaves at the other"
+        elif clear := [bus for bus, times in fed[end].items() if times > CLEAR_SHARE * fed[end].total()]:
+            end.far_bus, end.why = clear[0], "the load that enters at one end leaves at the other"
         elif len(others) == 1 and all(len(device.ends) == 1 for device in devices):
             end.far_bus, end.why = others[0], "the inbox holds just these two stations"
 
 
-def _load_passes(first: list[tuple[Glimpse, Flow]], second: list[tuple[Glimpse, Flow]]) -> bool:
-    """In most of the disturbances that both saw: the clocks may also pair records of two different ones."""
-    votes = [a.feeds(b) for (one, a), (other, b) in product(first, second) if one.coincides(other)]
-    return sum(votes) > 0.7 * len(votes)
+def _times_load_passes(first: list[tuple[Glimpse, Flow]], second: list[tuple[Glimpse, Flow]]) -> int:
+    """0 unless it does in most of the disturbances that both saw. The clocks may offer a record several partners."""
+    partners = ([a.feeds(b) for other, b in second if one.coincides(other)] for one, a in first)
+    votes = [any(fed) for fed in partners if fed]
+    return sum(votes) if sum(votes) > CLEAR_SHARE * len(votes) else 0

@@ -45,7 +45,7 @@ def parse_impedance(text: str, option: str) -> complex:
         if math.pi / 2 < degrees <= 90:
             return cmath.rect(magnitude, math.radians(degrees))
     raise InputError(
-        f"{option} is {quoted(text)}; give ohms as R,X (3.2,30.5), or as magnitude@angle with up to 90 degrees (30.7@84)"
+        f"{option} is {quoted(text)}; give ohms as R,X (3.2,30.5), or as magnitude@angle up to 90 degrees (30.7@84)"
     )
 
 
