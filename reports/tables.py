@@ -129,7 +129,7 @@ def event_row(event: EventResult, lines: Mapping[str, Line]) -> Row:
     row: Row = {}
     if place:
         row = _place(place) | {"largest_error": next(iter(_budget(place)), None)}
-        if place.line in lines and place.distance_km is not None:
+        if place.line and place.line in lines and place.distance_km is not None:
             row |= _on_the_ground(lines[place.line], place.distance_km, place.distance_low_km, place.distance_high_km)
     return row | {
         "event_id": event.event_id,

@@ -4,7 +4,11 @@ from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from ...records.network import Network
+from ...records.recording import Recording
+from ..events.recorders import UnknownRecorder, find_recorder
 from .codec import digest
 from .state import Source
 from .versions import build
@@ -19,11 +23,17 @@ class Basis:
         self.sighting = digest(self.analysis, self.network)
         self._islands = _islands(network)
         self._island_digests: dict[frozenset[str], str] = {}
-        self._binding = digest(network.frequency_hz, network.rotation, network.recorders)
+        self._by_path = any(recorder.path for recorder in network.recorders)
+        self._bindings: dict[tuple, str] = {}
 
     def binding(self, source: Source) -> str:
-        """What ties this source's channels to the network."""
-        return self._binding
+        """What ties this source's channels to the network: its recorders, and the lines at their buses."""
+        path = source.path if self._by_path else ""
+        return " ".join(
+            self._binding(path, entry.member if path else "", entry.station, entry.device or "")
+            for entry in source.entries
+            if entry.station is not None
+        )
 
     def locating(self, buses: Iterable[str | None]) -> str:
         """The program, and all of the network that is joined to these buses: any of it can shape a fault's currents."""
@@ -31,6 +41,21 @@ class Basis:
         if reach not in self._island_digests:
             self._island_digests[reach] = digest(self.analysis, _within(self.network, reach))
         return self._island_digests[reach]
+
+    def _binding(self, path: str, member: str, station: str, device: str) -> str:
+        key, network = (path, member, station, device), self.network
+        if key not in self._bindings:
+            try:
+                owner = find_recorder(
+                    Recording(path, station, device, None, None, np.empty(0), (), member=member), network
+                )
+            except UnknownRecorder:
+                self._bindings[key] = digest([(one.station, one.device, one.path) for one in network.recorders])
+            else:
+                lines = sorted((line.id, line.buses, line.kv) for line in network.lines_at(owner.bus))
+                earthing = network.bus(owner.bus).earthing
+                self._bindings[key] = digest(network.frequency_hz, network.rotation, owner, earthing, lines)
+        return self._bindings[key]
 
 
 def _islands(network: Network) -> dict[str, frozenset[str]]:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from ...records.errors import InputError
@@ -49,7 +50,7 @@ class Cluster:
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result | Failure]]:
         # A task, unlike scattered data, is computed again when the worker that held it dies.
         pickled = self._client.submit(bytes, pickle.dumps(function), pure=False)
-        waiting, running = iter(items), {}
+        waiting, running, finished = iter(items), {}, SimpleQueue()
         looked_at, room = 0.0, 0
         self._manned_at = time.monotonic()
         while True:
@@ -57,13 +58,16 @@ class Cluster:
                 looked_at, room = time.monotonic(), AHEAD * max(self._threads(), 1)
             for item in islice(waiting, max(room - len(running), 0)):
                 arguments = pickled, pickle.dumps(item), self._timeout_s, build()
-                running[self._client.submit(_call, *arguments, pure=False)] = item
+                future = self._client.submit(_call, *arguments, pure=False)
+                running[future] = item
+                future.add_done_callback(finished.put)
             if not running:
                 return
-            with suppress(TimeoutError):
-                distributed.wait(list(running), LOOK_S, "FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
-                yield running.pop(future), self._result(future)
+            try:
+                future = finished.get(timeout=LOOK_S)
+            except Empty:
+                continue
+            yield running.pop(future), self._result(future)
 
     def close(self) -> None:
         with suppress(OSError):

@@ -45,7 +45,7 @@ class Intake:
 
     def _is_same_job(self, known: Source, stamps: tuple[Stamp, ...]) -> bool:
         basis = self._basis
-        return (known.stamps, known.analysed_by, known.bound_by) == (stamps, basis.analysis, basis.binding(known))
+        return (known.stamps, known.read_by, known.bound_by) == (stamps, basis.analysis, basis.binding(known))
 
     def _read(self, readings: list[Reading]) -> None:
         results = self._workers.map(partial(tasks.read, self._basis.network), readings)
@@ -68,8 +68,9 @@ class Intake:
                 return
         if known:
             self._make_way(known, examined)
-        source = Source(task.path, task.stamps, tuple(examined.entries), basis.analysis, "", basis.sighting, tries_left)
-        self._put(replace(source, bound_by=basis.binding(source)), examined)
+        source = Source(task.path, task.stamps, tuple(examined.entries), tries_left=tries_left)
+        rests_on = {"read_by": basis.analysis, "analysed_by": basis.analysis, "sighted_by": basis.sighting}
+        self._put(replace(source, **rests_on, bound_by=basis.binding(source)), examined)
 
     def _make_way(self, known: Source, examined: Examined) -> None:
         """A recorder that counts its files reuses names. An archived record then stays, under a name of its own."""
@@ -78,7 +79,9 @@ class Intake:
         self._drop(known)
         if not observations or any(entry.fingerprint in prints for entry in known.entries):
             return
-        path = next(name for number in count(1) if (name := f"{known.path} ({number})") not in self._sources)
+        old = PurePosixPath(known.path)
+        names = (str(old.with_stem(f"{old.stem}~{number}")) for number in count(1))
+        path = next(name for name in names if name not in self._sources)
         keys = {entry.key: path + entry.key.removeprefix(known.path) for entry in known.entries}
         kept = Examined()
         for key, packed in observations.items():
@@ -122,8 +125,7 @@ class Intake:
             self._journal.note_error(task.path, examined.details)
             source = replace(self._sources[task.path], entries=tuple(examined.entries))
             if not examined.passing:
-                analysed_by = basis.analysis if source.archived else source.analysed_by
-                source = replace(source, analysed_by=analysed_by, sighted_by=basis.sighting)
+                source = replace(source, analysed_by=basis.analysis, sighted_by=basis.sighting)
             self._put(source, examined)
             self._store.commit_if_due()
 

@@ -5,6 +5,7 @@ on every platform, from an unguarded script and from inside a Dask worker, and i
 """
 
 import faulthandler
+import math
 import os
 import pickle
 import signal
@@ -23,6 +24,9 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 """The processes already fill the cores, and sums taken by one thread do not depend on the machine's size."""
+LOADING_S = 600.0
+"""For a process to import a function's libraries, which is no part of any item's time."""
+_LOAD, _CALL = "load", "call"
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,19 @@ class Child:
         """The pickled `function`'s result for `item`, or a `Failure`. A crash gets a second try in a new process."""
         code = None
         for _ in range(2):
-            began = time.monotonic()
+            deadline = math.inf
             try:
-                return self._exchange(function, item, timeout_s)
-            except (EOFError, BrokenPipeError, ConnectionError, pickle.UnpicklingError):
+                if function != self._function:
+                    self._function = None
+                    if failure := self._exchange((_LOAD, function, LOADING_S)):
+                        return failure
+                    self._function = function
+                deadline = time.monotonic() + timeout_s
+                return self._exchange((_CALL, pickle.dumps(item), timeout_s))
+            except (EOFError, pickle.UnpicklingError):
+                late = time.monotonic() >= deadline
                 code = self._reap()
-            if time.monotonic() - began >= timeout_s:
+            if late:
                 return Failure(f"the worker was stopped after {timeout_s:g} s without an answer", passing=True)
         return Failure(f"the worker crashed ({_cause(code)})", passing=True)
 
@@ -76,11 +87,9 @@ class Child:
         self.kill()
         self._reap()
 
-    def _exchange(self, function: bytes, item: Any, timeout_s: float) -> Any:
+    def _exchange(self, request: tuple[str, bytes, float]) -> Any:
         process = self._process or self._start()
         assert process.stdin and process.stdout
-        request = None if function == self._function else function, pickle.dumps(item), timeout_s
-        self._function = function
         try:
             pickle.dump(request, process.stdin)
             process.stdin.flush()
@@ -126,17 +135,18 @@ def serve() -> None:
     function: Any = None
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            new_function, item, timeout_s = pickle.load(requests)
+            kind, pickled, timeout_s = pickle.load(requests)
+            # This watchdog needs no interpreter lock, so it also ends a hang in compiled code, or in an orphan.
+            faulthandler.dump_traceback_later(timeout_s, exit=True, file=nowhere)
             try:
-                if new_function:
-                    function = pickle.loads(new_function)
-                # This watchdog needs no interpreter lock, so it also ends a hang in compiled code, or in an orphan.
-                faulthandler.dump_traceback_later(timeout_s, exit=True, file=nowhere)
-                answer = function(pickle.loads(item))
+                if kind == _LOAD:
+                    function, answer = pickle.loads(pickled), None
+                else:
+                    answer = function(pickle.loads(pickled))
             except Exception as error:
                 answer = Failure.of(error)
             faulthandler.cancel_dump_traceback_later()
             pickle.dump(answer, answers)
             answers.flush()
-            del answer, item
+            del answer, pickled
     os._exit(0)

@@ -39,6 +39,7 @@ class Source:
     path: str
     stamps: tuple[Stamp, ...]
     entries: tuple[Entry, ...] = ()
+    read_by: str = ""
     analysed_by: str = ""
     bound_by: str = ""
     sighted_by: str = ""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...records.event import Event, Observation, Trace
 from ...records.network import Network
 from ...records.recording import Recording
+from ..events.recorders import UnknownRecorder, record_path
 from . import codec
 from .isolation import Failure
 from .state import Case, Entry, Stamp
@@ -100,9 +101,8 @@ def read(network: Network, task: Reading) -> Examined:
         trouble = "it is still being copied"
     if trouble:
         return Examined([Entry(task.path, "unreadable", f"{trouble}; the next run tries again")], unreached=True)
-    several = len(recordings) > 1
     while recordings:
-        key = storable(f"{task.path}/{recordings[0].member}") if several else task.path
+        key = storable(record_path(recordings[0]))
         # Handed over and not kept, so that the file's samples are freed once they are bound.
         if bound := _bind(examined, key, recordings.pop(0), network):
             _observe(examined, *bound, network)
@@ -134,8 +134,7 @@ def assemble(case: Case, observations: Mapping[str, bytes], network: Network) ->
 def _unopenable(files: Iterable[Path]) -> str | None:
     for file in files:
         try:
-            if not file.exists() or file.is_file():
-                file.open("rb").close()
+            (os.scandir(file) if file.is_dir() else file.open("rb")).close()
         except OSError as error:
             return f"{file.name} cannot be opened ({error.strerror})"
     return None
@@ -143,7 +142,7 @@ def _unopenable(files: Iterable[Path]) -> str | None:
 
 def _bind(examined: Examined, key: str, recording: Recording, network: Network) -> tuple[Entry, Trace] | None:
     from ...ingest.comtrade import fingerprint
-    from ..events.binding import UnknownRecorder, bind
+    from ..events.binding import bind
 
     entry = Entry(key, "ok", "", recording.member, recording.station, recording.device, flags=recording.flags)
     try:

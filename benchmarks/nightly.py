@@ -1,0 +1,225 @@
+"""Speed and memory of `faultloc run`, each as a ratio within this one run. Exits 1 if a target is missed.
+
+    python benchmarks/nightly.py NIGHT [--rows whole jobs rerun scale large help] [--copies 10]
+
+NIGHT is a folder with `records/` and `network.toml`, such as the simulated night of 223 records. Times are by the
+wall clock, so run this on a quiet machine with at least two cores. Memory is the peak of all the run's processes
+together, for which it needs psutil.
+"""
+
+import argparse
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+FAULTLOC = [sys.executable, "-c", "from faultloc.pipeline.cli import main; main()"]
+LOAD_WITH_COMTRADE = """
+import sys, pathlib, comtrade
+for path in pathlib.Path(sys.argv[1]).rglob("*"):
+    if path.suffix.lower() in (".cfg", ".cff"):
+        try:
+            comtrade.load(str(path))
+        except Exception:
+            pass
+"""
+LARGE_SAMPLES = 10_000_000
+LARGE_NETWORK = """
+frequency_hz = 50
+[[line]]
+id = "A-B"
+from = "A"
+to = "B"
+kv = 400
+length_km = 100
+r1_ohm_per_km = 0.03
+x1_ohm_per_km = 0.3
+r0_ohm_per_km = 0.2
+x0_ohm_per_km = 1.0
+[[recorder]]
+station = "A"
+bus = "A"
+[[recorder.bay]]
+line = "A-B"
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.wall_s:.1f} s ({self.cpu_s:.1f} s of CPU)"
+
+
+@dataclass(frozen=True)
+class Row:
+    what: str
+    figure: float
+    target: float
+    detail: str
+    at_least: bool = False
+
+    @property
+    def met(self) -> bool:
+        return self.figure >= self.target if self.at_least else self.figure <= self.target
+
+
+def measure(command: list[str], look_s: float = 0.25) -> Cost:
+    """Memory is looked at every `look_s`, seldom enough by default to leave the cores to the command."""
+    before, began, peak = os.times(), time.perf_counter(), 0
+    with tempfile.TemporaryFile() as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                parent = psutil.Process(process.pid)
+                peak = max(peak, sum(one.memory_info().rss for one in (parent, *parent.children(recursive=True))))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(look_s)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read().decode(errors="replace"))
+    after = os.times()
+    cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
+    return Cost(time.perf_counter() - began, cpu_s, peak / 1e6)
+
+
+def copy_nights(records: Path, inbox: Path, copies: int) -> Path:
+    """Each copy is dated another year."""
+    for year in range(2026, 2026 + copies):
+        shutil.copytree(records, inbox / str(year), copy_function=shutil.copyfile)
+        for path in (inbox / str(year)).rglob("*"):
+            if path.is_dir():
+                path.chmod(0o755)
+            elif path.suffix.lower() in (".cfg", ".cff"):
+                path.write_bytes(re.sub(rb"(?m)^(\d\d/\d\d/)\d{4},", rb"\g<1>%d," % year, path.read_bytes(), count=2))
+        (inbox / str(year)).chmod(0o755)
+    return inbox
+
+
+def write_large(inbox: Path, rate_hz: float) -> Path:
+    """Three voltages and three currents, with an earth fault of five cycles in the middle."""
+    inbox.mkdir()
+    channels = [(f"V{p}", p, "V", 12) for p in "ABC"] + [(f"I{p}", p, "A", 0.5) for p in "ABC"]
+    lines = ["A,DFR,1999", "6,6A,0D"]
+    lines += [f"{n},{name},{p},,{unit},{a},0,0,-32767,32767,1,1,P" for n, (name, p, unit, a) in enumerate(channels, 1)]
+    lines += ["50", "1", f"{rate_hz:.0f},{LARGE_SAMPLES}", *["01/06/2026,12:00:00.000000"] * 2, "BINARY", "1"]
+    (inbox / "large.cfg").write_text("\n".join(lines) + "\n")
+    turns = np.exp(-2j * np.pi / 3 * np.arange(3))
+    healthy = np.r_[27000 * turns, 1000 * turns]
+    faulted = healthy * [0.5, 1, 1, 14 * np.exp(-1.3j), 1, 1]
+    noise = np.random.default_rng(0)
+    with (inbox / "large.dat").open("wb") as file:
+        for numbers in np.array_split(np.arange(LARGE_SAMPLES), 50):
+            time_s = (numbers[:, None] - LARGE_SAMPLES / 2) / rate_hz
+            waves = np.where((time_s >= 0) & (time_s < 0.1), faulted, healthy) * np.exp(2j * np.pi * 50 * time_s)
+            rows = np.zeros(len(numbers), [("n", "<u4"), ("t", "<u4"), ("a", "<i2", 6)])
+            rows["n"], rows["t"] = numbers + 1, numbers * 1e6 / rate_hz
+            rows["a"] = waves.real + noise.normal(0, 2, waves.shape)
+            file.write(rows.tobytes())
+    return inbox
+
+
+class Bench:
+    def __init__(self, night: Path, scratch: Path, copies: int) -> None:
+        self._night, self._scratch, self._copies = night, scratch, copies
+        self._outs = (scratch / f"out-{number}" for number in count())
+
+    def whole(self) -> Iterator[Row]:
+        ours, theirs = self._first, measure([sys.executable, "-c", LOAD_WITH_COMTRADE, str(self._inbox)])
+        yield Row("one job, over `comtrade` loading", ours.wall_s / theirs.wall_s, 6, f"{ours} against {theirs}")
+
+    def jobs(self) -> Iterator[Row]:
+        one, two = self._first, self._run(self._inbox, next(self._outs), 2)
+        yield Row("speed-up with two jobs", one.wall_s / two.wall_s, 1.6, f"{two} against {one}", at_least=True)
+
+    def rerun(self) -> Iterator[Row]:
+        first, again = self._first, self._run(self._inbox, self._scratch / "first", 1)
+        yield Row("a rerun, in % of the first run", 100 * again.wall_s / first.wall_s, 15, f"{again} against {first}")
+
+    def scale(self) -> Iterator[Row]:
+        """Nine copies of the night hold 2,007 records."""
+        copies = max(self._copies * 9 // 10, 1)
+        costs = []
+        for size in (copies, 10 * copies):
+            inbox = copy_nights(self._night / "records", self._scratch / f"nights-{size}", size)
+            costs.append(self._run(inbox, next(self._outs), 2))
+        few, many = costs
+        yield Row("ten times the records, in time", many.wall_s / few.wall_s, 11, f"{many} against {few}")
+        yield Row("ten times the records, in MB", many.peak_mb, 1000, f"{10 * copies} nights, two jobs")
+
+    def large(self) -> Iterator[Row]:
+        from faultloc.ingest import read_record
+
+        network = self._scratch / "large.toml"
+        network.write_text(LARGE_NETWORK)
+        for rate_hz in (1e4, 1e6):
+            inbox, out = write_large(self._scratch / f"large-{rate_hz:.0f}", rate_hz), next(self._outs)
+            cost = self._run(inbox, out, 1, network, look_s=0.005)
+            if json.loads((out / "summary.json").read_text())["records"]["ok"] != 1:
+                sys.exit(f"the large record was not analysed: {(out / 'summary.json').read_text()}")
+            recording = read_record(inbox / "large.cfg")
+            size_mb = (recording.time_s.nbytes + sum(channel.values.nbytes for channel in recording.analog)) / 1e6
+            del recording
+            what = f"ten million samples at {rate_hz / 1e3:g} kHz, memory over decoded size"
+            yield Row(what, cost.peak_mb / size_mb, 4, f"{cost.peak_mb:.0f} MB against {size_mb:.0f} MB, in {cost}")
+
+    def help(self) -> Iterator[Row]:
+        done = subprocess.run([sys.executable, "-X", "importtime", *FAULTLOC[1:], "--help"], capture_output=True)
+        done.check_returncode()
+        heavy = sorted(set(re.findall(r"\| +(scipy|pandas)\b", done.stderr.decode())))
+        yield Row("of scipy and pandas, `--help` loads", len(heavy), 0, ", ".join(heavy) or "neither")
+
+    @cached_property
+    def _inbox(self) -> Path:
+        return copy_nights(self._night / "records", self._scratch / "nights", self._copies)
+
+    @cached_property
+    def _first(self) -> Cost:
+        return self._run(self._inbox, self._scratch / "first", 1)
+
+    def _run(self, inbox: Path, out: Path, jobs: int, network: Path | None = None, look_s: float = 0.25) -> Cost:
+        network = network or self._night / "network.toml"
+        cost = measure([*FAULTLOC, "run", str(inbox), f"--network={network}", f"--out={out}", f"--jobs={jobs}"], look_s)
+        if errors := json.loads((out / "summary.json").read_text())["internal_errors"]:
+            sys.exit(f"work that fails proves no speed:\n{next(iter(errors.values()))}")
+        return cost
+
+
+ROWS: dict[str, Callable[[Bench], Iterator[Row]]] = {
+    row.__name__: row for row in (Bench.whole, Bench.rerun, Bench.jobs, Bench.scale, Bench.large, Bench.help)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("night", type=Path)
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
+    parser.add_argument("--copies", type=int, default=10, help="the targets are set for 10; fewer give a quick look")
+    options = parser.parse_args()
+    missed = False
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(options.night, Path(scratch), options.copies)
+        for row in (row for name in options.rows for row in ROWS[name](bench)):
+            target = f"at {'least' if row.at_least else 'most'} {row.target:g}{'' if row.met else ', MISSED'}"
+            print(f"{row.what}: {row.figure:.2f} ({target}); {row.detail}", flush=True)
+            missed |= not row.met
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()
