@@ -1,6 +1,6 @@
 """The pages of a result folder, kept in step with its events."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
@@ -26,11 +26,13 @@ def write_event_page(file: Path, event: Event, verdict: Verdict, network: Networ
     return replace_file(file, _page(event, verdict, network).encode())
 
 
-def write_pages(out: Path, jobs: int | None = None, journal: Journal | None = None) -> Path:
+def write_pages(
+    out: Path, jobs: int | None = None, journal: Journal | None = None, only: Container[str] | None = None
+) -> Path:
     """Write the index and the pages of new or changed events, and remove those of events that are gone.
 
     Each page begins with its name and a digest of what it was drawn from. So an interrupted run leaves nothing to
-    repair, and no file is removed that was not written here.
+    repair, and no file is removed that was not written here. With `only`, no page is drawn but for those events.
     """
     from ..reports.rows import read_rows
 
@@ -42,6 +44,10 @@ def write_pages(out: Path, jobs: int | None = None, journal: Journal | None = No
         raise InputError(f"{out / INDEX}: faultloc did not write this, and would replace it; move it away")
     design = _design(network)
     stamps = {event_id: codec.digest(revision, design) for event_id, revision in revisions.items()}
+    if only is not None:
+        stamps = {
+            name: s for name, s in stamps.items() if name in only or _stamp_of(out / PAGES / page_name(name)) == s
+        }
     replace_file(out / PAGES / SCRIPT, plotting_script().encode())
     for event_id, failure in _draw_changed(out, network, stamps, jobs, journal):
         journal.warn(f"event {event_id} has no page: {failure.reason}")

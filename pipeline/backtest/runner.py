@@ -1,9 +1,9 @@
 """A back-test: the ordinary run, which is never shown the truth, and then its scoring."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,10 +14,13 @@ from ...records import Estimate, InputError, Network
 from ...records.backtest import Backtest
 from ...records.patrol import PatrolEntry
 from ...reports.backtest_page import PAGE, write_backtest_page
+from ...reports.event_page import page_name
 from ...reports.files import replace_file
+from ...reports.index_page import PAGES
 from ...reports.tables import event_row
+from ..pages import write_pages
 from ..run import open_results, run_inbox
-from ..run.progress import Progress
+from ..run.progress import Journal, Progress
 from ..run.store import STORE
 from ..run.workers import Failure, open_workers
 from .baselines import baseline_distances_km
@@ -61,7 +64,7 @@ def backtest(
         raise InputError(
             f"{out / taken[0]}: faultloc did not write this, and would replace it; give --out a new folder"
         )
-    outcome = run_inbox(inbox, network_file, out, trips_file, jobs, scheduler, html=html, progress=progress)
+    outcome = run_inbox(inbox, network_file, out, trips_file, jobs, scheduler, progress=progress)
     warnings = list(outcome.summary["warnings"])
     if problems := outcome.totals.problems:
         warnings.append(f"{counted(len(problems), 'record')} could not be used; the records table says why")
@@ -102,7 +105,9 @@ def backtest(
     )
     for name in TABLES:
         replace_file(out / name, getattr(found, name).to_parquet(index=False))
-    write_backtest_page(out, found, _event_pages(out, found, html))
+    links, undrawn = _event_pages(out, found, html, jobs, progress)
+    found = replace(found, warnings=(*found.warnings, *undrawn))
+    write_backtest_page(out, found, links)
     return found
 
 
@@ -155,5 +160,12 @@ def _baselines(out: Path, questions: Sequence[Question]) -> dict[Question, dict[
         return {(name, on): baseline_distances_km(results.load(name)[0], line(on)) for name, on in questions}
 
 
-def _event_pages(out: Path, found: Backtest, html: bool) -> Mapping[str, Any]:
-    return {}
+def _event_pages(
+    out: Path, found: Backtest, every: bool, jobs: int | None, progress: Progress
+) -> tuple[dict[str, str], list[str]]:
+    """Draw the worst cases, and the first false events and regressions. Returns their addresses, and any warnings."""
+    false, changed = list(found.false_events["event_id"]), [c.event_id for c in found.changes or () if c.event_id]
+    worst, journal = list(found.worst["event_id"].dropna()), Journal(progress)
+    write_pages(out, jobs, journal, None if every else {*worst, *false[:WORST_CASES], *changed[:WORST_CASES]})
+    links = {name: f"{PAGES}/{page_name(name)}" for name in (*worst, *false, *changed)}
+    return {name: link for name, link in links.items() if (out / link).is_file()}, journal.warnings
