@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fault_type import fault_type, is_earthed, shifted_neutral_phase
+from .fault_type import fault_type, is_earthed, phases_of, shifted_neutral_phase
 from .phasors import TO_SEQUENCE
 
 DEAD = 0.1
@@ -19,6 +19,10 @@ UNBALANCED = 0.2
 """Negative or zero sequence in the change, as a share of the positive."""
 INRUSH = 0.3
 """Distortion of the added current, long after it began. A fault's is gone by then, and a transformer's is not."""
+IDLE = 0.02
+"""Of the current after. With less before, the circuit may just have been switched on."""
+LASTING_CYCLES = 30
+"""A three-phase fault is cleared sooner, even by the back-up protection."""
 OVERCURRENT = 2.5
 """Times the load. A balanced rise beyond it is no step of load."""
 
@@ -69,28 +73,35 @@ def is_fault(volts: Shift | None, amps: Shift | None, cycles: float, cleared: bo
     added = np.abs(amps.change)
     if cycles > 4 and amps.residual[added.argmax()] > INRUSH * added.max() and (sag is None or sag < 2 * DEEP_SAG):
         return False
+    from_nothing = before.min() < max(IDLE * during.max(), DEAD * before.max())
+    if cycles > LASTING_CYCLES and not cleared and volts is not None and not volts.unbalanced:
+        if from_nothing or not rose:
+            return False  # a motor starting, or a step of the supply
     if sag is not None and sag > DEEP_SAG and (rose or amps.size > 0.2):
         return True
-    if before.min() < DEAD * during.max() and (before < DEAD * during).any() and before.max() < 3 * during.min():
-        # Something was energised, or a pole closed. Without a sag, only a prompt trip makes that a fault.
-        if not cleared or cycles > 10:
-            return False
+    if amps.unbalanced and _unbalance(amps.during) < _unbalance(amps.before):
+        return False  # an open pole closed
+    if from_nothing and not (
+        cleared and cycles < 10 if sag is None else sag > 2 * SAG and during.min() < during.max() / 2
+    ):
+        return False  # something healthy was energised: no trip, and no uneven sag
     if amps.unbalanced:
-        evened = _unbalance(amps.during) < _unbalance(amps.before)  # an open pole closed
-        return not evened and (added.max() > 0.3 * amps.scale or (sag is not None and sag > SAG))
+        return bool(added.max() > 0.3 * amps.scale or (sag is not None and sag > SAG))
     overcurrent = bool(during.min() > OVERCURRENT * before.max())
     if volts is None:
         return overcurrent
-    return (overcurrent and (cleared or volts.size > SAG)) or _sag_is_fault(volts, cleared)
+    return (overcurrent and (cleared or volts.size > DEEP_SAG)) or _sag_is_fault(volts, cleared)
 
 
 def type_of(volts: Shift | None, amps: Shift | None) -> str:
-    """From the currents unless the infeed is too weak; the earth from the voltages, which do not saturate."""
+    """The simpler of what voltages and currents show, since saturation and coupling can only seem to add phases."""
     if volts is not None and neutral_shifted(volts):
         return shifted_neutral_phase(volts.before, volts.change)
-    main = telling(volts, amps)
-    live = volts is not None and volts.size > SAG and np.abs(volts.before).min() > 0.5 * volts.scale
-    return fault_type(main.change, is_earthed(volts.change) if volts is not None and live else None)
+    shown = [telling(volts, amps)]
+    if volts is None or volts.size < SAG or np.abs(volts.before).min() < 0.5 * volts.scale:
+        return fault_type(shown[0].change)
+    earthed = is_earthed(volts.change)
+    return min((fault_type(shift.change, earthed) for shift in (*shown, volts)), key=lambda name: len(phases_of(name)))
 
 
 def telling(volts: Shift | None, amps: Shift | None) -> Shift:

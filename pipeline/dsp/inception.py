@@ -28,20 +28,23 @@ def rises(activity: np.ndarray, period: float, least: float, ratio: float = JUMP
     """The last quiet sample before each place where `activity` leaps above `least`, and above `ratio` times its
     peak over the `cycles` before. Where activity is NaN nothing is known, so nothing can leap from there."""
     width = max(round(period / 4), 1)
+    origin = int(np.isfinite(activity).argmax())
+    activity = activity[origin:]
     peaks = activity[: len(activity) // width * width].reshape(-1, width).max(axis=1)
     before = np.full(len(peaks), np.nan)
+    before[1:2] = peaks[:1] if len(peaks) > 1 else np.nan
     for back in range(2, 2 + round(4 * cycles)):  # the block just before may already hold the start of the leap
         before[back:] = np.fmax(before[back:], peaks[:-back])
     found: list[int] = []
     for block in np.flatnonzero(peaks > np.maximum(ratio * before, least)):
-        first = (block - 1) * width
-        if found and first < found[-1] + period / 2:
+        if found and origin + (block - 1) * width < found[-1] + period / 2:
             continue
-        part = activity[first - width : first + 2 * width]
+        first = max(block - 2, 0) * width
+        part = activity[first : (block + 1) * width]
         quiet = max(1.3 * before[block], 0.01 * peaks[block])
         risen = int(np.argmax(part > max(0.1 * peaks[block], min(ratio, 2.0) * before[block])))
         below = np.flatnonzero(part[:risen] <= quiet)
-        found.append(int(first - width + (below[-1] if len(below) else 0)))
+        found.append(int(origin + first + (below[-1] if len(below) else 0)))
     return found
 
 

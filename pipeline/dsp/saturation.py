@@ -10,7 +10,7 @@ import numpy as np
 
 DISTORTED = 0.008
 """Residual of a plain fit, as a share of the RMS. Less is not worth a repair."""
-DECISIVE = 4.0
+DECISIVE = 3.0
 """Leaving out the suspect samples must shrink the residual this many times. Ringing and harmonics are everywhere, so
 they never do."""
 LEAST_KEPT = 0.3
@@ -32,22 +32,25 @@ def repair(samples: np.ndarray, period: float, current: bool) -> Repair | None:
         return None
     angle, place = 2 * np.pi / period * np.arange(count), np.linspace(-1, 1, count)
     basis = np.array([np.cos(angle), np.sin(angle), *(place**k for k in range(4 if count > 2 * period else 3))])
-    kept = np.array(
-        [np.ones(count, dtype=bool), _unclipped(samples), *(_unsaturated(samples, period) if current else ())]
-    )
+    # Sub-synchronous swings and changing arcs are smooth, where saturation and clipping have corners.
+    supple = np.polynomial.legendre.legvander(place, round(1.5 * count / period) + 1)
+    supple = np.column_stack([basis[:2].T, (basis[:2] * place).T, supple])
+    left = samples - supple @ np.linalg.solve(supple.T @ supple + 1e-9 * np.eye(supple.shape[1]), samples @ supple)
+    rough = np.sqrt(left @ left / max(count - supple.shape[1], 1))
+    if rough < DISTORTED / 2 * samples.std():
+        return None
+
+    kept = np.array([_unclipped(samples), *(_unsaturated(samples, period) if current else ())])
     kept[kept.mean(axis=1) < max(LEAST_KEPT, (len(basis) + 4) / count)] = True
-    inverse = np.linalg.pinv((basis * kept[:, None, :]) @ basis.T, hermitian=True)
-    fitted = np.einsum("mij,mj->mi", inverse, (samples * kept) @ basis.T)
-    models = fitted @ basis
+    inverse = np.linalg.inv((basis * kept[:, None, :]) @ basis.T + 1e-9 * np.eye(len(basis)))
+    models = np.einsum("mij,mj->mi", inverse, (samples * kept) @ basis.T) @ basis
     residual = np.sqrt(((samples - models) ** 2 * kept).sum(axis=1) / (kept.sum(axis=1) - len(basis)))
     # Errors left by a mask are not independent, so they count as if there were four to a cycle.
     doubt = residual * np.sqrt((inverse[:, 0, 0] + inverse[:, 1, 1]) / 4 * max(period / 4, 1))
-    best = 1 + int(doubt[1:].argmin())
-    if not residual[0] > DECISIVE * residual[best]:
+    best = int(doubt.argmin())
+    if not rough > DECISIVE * residual[best]:
         return None
-    return Repair(
-        np.where(kept[best], samples, models[best]), "clipped" if best == 1 else "saturated", float(doubt[best])
-    )
+    return Repair(np.where(kept[best], samples, models[best]), "saturated" if best else "clipped", float(doubt[best]))
 
 
 def _unclipped(samples: np.ndarray) -> np.ndarray:
@@ -62,7 +65,8 @@ def _unsaturated(samples: np.ndarray, period: float) -> list[np.ndarray]:
     """Masks for saturation at the top, the bottom or both. A saturated core still creeps, so each cycle has its own."""
     flux = np.cumsum(samples) - samples / 2
     half = round(period / 2)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(flux, half, mode="reflect"), 2 * half + 1)
-    top, bottom = windows.max(axis=1), windows.min(axis=1)
+    padded = np.concatenate([flux[:half], flux, flux[-half:]])
+    coarse = np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1)[:, :: max(half // 16, 1)]
+    top, bottom = coarse.max(axis=1), coarse.min(axis=1)
     height = (flux - bottom) / np.maximum(top - bottom, 1e-30)
     return [mask for m in FLUX_MARGINS for mask in (height < 1 - m, height > m, (height < 1 - m) & (height > m))]

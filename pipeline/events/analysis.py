@@ -157,9 +157,13 @@ def _course(trace: Trace, changes: dict[int, np.ndarray], onset: int, frequency_
         return -1.0 if values is None else np.nanmax(changes[id(values)][onset : onset + round(period)], initial=0.0)
 
     feed = max(trace.feeds, key=lambda f: (moved(f.currents), moved(f.voltages), moved(f.residual_current)))
-    voltages = feed.voltages
-    if voltages is None:
-        voltages = max((other.voltages for other in trace.feeds), key=moved)
+
+    def live(values: np.ndarray | None) -> bool:
+        return values is not None and np.nanmax(np.abs(values[:, :onset]), initial=0.0) > 0.2 * moved(values)
+
+    voltages = max(
+        (other.voltages for other in trace.feeds), key=lambda v: (live(v), v is feed.voltages is not None, moved(v))
+    )
     currents = feed.currents if _responds(feed.currents, changes, onset, period) else None
     if voltages is not None or currents is not None:
         return follow(Waveforms(voltages, currents, trace.rate_hz, frequency_hz), onset)

@@ -40,7 +40,7 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
             return Refusal(method, why, line.id, view.zone.line_ids)
         if gap_km < -half_km:
             return Refusal(method, f"The result lies {-gap_km:.1f} km beyond {bus}, off the line.", line.id)
-    if not fit.settled or half_km > 0.5 * length_km:
+    if not fit.settled or half_km > 0.75 * length_km:
         return Refusal(method, f"The records do not pin the fault down to any part of {line.id}.", line.id)
 
     flags = [_describe(suspects, fit) for suspects in fit.gross_errors]
@@ -89,10 +89,9 @@ def _describe(suspects: tuple[Suspect, ...], fit: Fit) -> str:
             "channel": f"the {subject} reads {way if size else 'wrongly'}",
             "ratio": f"the {subject} read {way}",
             "z1": f"the impedance of {subject} is {than}",
-            "z0": f"the zero-sequence impedance of {subject} is {than}",
+            "z0": f"the zero-sequence impedance of {subject} is off, or a parallel circuit induces a voltage in it",
             "susceptance": f"the charging current of {subject} is {than}" + ", as with shunt reactors" * (value < 0),
             "asymmetry": f"the phases of {subject} are unlike, as on an untransposed line",
-            "induced": f"the earth path of {subject} is uneven, or a parallel circuit induces a voltage in it",
             "reactor": f"there is a shunt reactor at {subject} that the network file does not list",
             "clock": f"the GPS time at {subject} is off",
         }[suspect.kind]

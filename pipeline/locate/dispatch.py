@@ -9,6 +9,7 @@ from .natural_frequency import locate_natural_frequency
 from .one_end import locate_one_end
 from .reclosure import locate_reclosure
 from .tee import locate_tee
+from .time_domain import locate_time_domain
 from .two_end import locate_two_end
 from .verdict import decide
 from .wave_one_end import locate_wave_one_end
@@ -18,6 +19,7 @@ Locator = Callable[[Event, Network], Estimate | Refusal | None]
 
 LOCATORS: tuple[Locator, ...] = (
     locate_two_end,
+    locate_time_domain,
     locate_tee,
     locate_double_circuit,
     locate_one_end,

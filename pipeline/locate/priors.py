@@ -10,6 +10,8 @@ from ..grid.constants import susceptance_is_assumed
 # Steady errors, the same before and during the fault, so that the load flow takes much of them out.
 VOLTAGE_RATIO, VOLTAGE_ANGLE = 0.004, np.radians(0.25)
 """Class 0.5 allows 0.5 % and 0.33 degrees; the recorder's input adds a little."""
+VOLTAGE_DRIFT = 0.008
+"""Of all three phases together: capacitive transformers age, and burdens and cables differ from those they were set for."""
 CURRENT_RATIO, CURRENT_ANGLE = 0.005, np.radians(0.35)
 """Class 5P allows 1 % and 1 degree."""
 
@@ -18,7 +20,7 @@ VOLTAGE_LEVEL = 0.0003
 VOLTAGE_TRANSIENT = 0.004
 """Of the change in voltage: what a capacitive transformer's transient and the earth grid's rise leave in a phasor."""
 CURRENT_LEVEL = 0.003
-"""A current transformer's error moves with the current."""
+"""Of the change: a current transformer's error moves with the current."""
 LOAD_LEVEL = 0.006
 """It is larger at the foot of the magnetising curve, where the load lies."""
 CROSSTALK = 0.002
@@ -33,8 +35,8 @@ GPS_CLOCK = np.radians(0.3)
 """The time stamp and the inputs of two like recorders."""
 ZERO_SEQUENCE_BEFORE, NEGATIVE_SEQUENCE_BEFORE = 0.004, 0.006
 """Of the voltage. Grid codes hold a healthy network's unbalance under 1 %."""
-FAULT_ANGLE = np.radians(1.5)
-"""Arcs, trees and tower footings are resistances, but for the small inductance of tower and earth wire."""
+FAULT_ANGLE = np.radians(3.0)
+"""Arcs, trees and footings are resistances, but an arc's reignition peaks and the tower make the voltage lead a little."""
 
 SOURCE_GIVEN = 0.2, np.radians(2.5)
 SOURCE_IN_PART = 0.7, np.radians(4.0)
@@ -47,7 +49,7 @@ SOURCE_SYMMETRY = 0.01
 """Of the change in voltage. Near generators the negative-sequence impedance is not quite the positive."""
 
 _CONSTANTS = {
-    "x1": 0.02,  # follows from the tower's geometry; the length is the larger part of the doubt
+    "x1": 0.03,  # follows from the tower's geometry; the length is the larger part of the doubt
     "r1": 0.12,  # 30 K of conductor temperature
     "x0": 0.07,  # the soil is never well known
     "r0": 0.15,

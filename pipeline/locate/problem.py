@@ -163,8 +163,7 @@ class Layout:
             )
 
         suspect("z1", ("z1",), 0.25)
-        suspect("z0", ("z0",), 0.5)
-        suspect("induced", ("uneven x0", "uneven r0"), 0.4)
+        suspect("z0", ("z0", "uneven x0", "uneven r0"), 0.5)
         suspect("susceptance", ("b1", "b0"), 0.6)
         suspect("asymmetry", ("ab", "bc", "ca"), 0.1)
         suspect("reactor", ("from shunt",), 0.5, line.from_bus)
@@ -224,7 +223,10 @@ class Layout:
         return channels
 
     def _measured_current(self, reading: Reading, gauge: Gauge) -> np.ndarray:
-        errors = np.abs(gauge.values) * [[priors.LOAD_LEVEL], [priors.CURRENT_LEVEL]] + 2e-5 * self._largest_a
+        errors = (
+            np.minimum(np.abs(gauge.values), np.abs(gauge.change)) * [[priors.LOAD_LEVEL], [priors.CURRENT_LEVEL]]
+            + 2e-5 * self._largest_a
+        )
         errors[1] += priors.UNSTEADY * gauge.unsteady + _crosstalk(gauge)
         self.problem.unsteadiness = max(self.problem.unsteadiness, float(np.nanmax(gauge.unsteady)) / self._largest_a)
         return self._instruments(reading, gauge, errors, "current", UNKNOWN * self._largest_a)
@@ -249,7 +251,9 @@ class Layout:
             problem.gains += [(channel, ratio, 1), (channel, ratio + 1, 1j)]
             problem.suspects.append(Suspect("channel", f"phase {phase} {kind} at {place}", (ratio, ratio + 1), 0.15))
         doubt = reading.voltage_doubt if voltage else reading.current_doubt
-        common = problem.doubt("instruments", [doubt or priors.ON_EVIDENCE]).start
+        common = problem.doubt(
+            "instruments", [doubt or (priors.VOLTAGE_DRIFT if voltage else priors.ON_EVIDENCE)]
+        ).start
         problem.gains.append((channels, common, 1))
         problem.suspects.append(Suspect("ratio", f"{kind}s at {place}", (common,), 0.15 if voltage else 0.5))
         if reading.bus not in self._clocks:

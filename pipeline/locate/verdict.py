@@ -7,12 +7,13 @@ from ...records import Estimate, Event, Network, Refusal, Verdict
 from .survey import Survey, survey
 from .timeline import strength
 
-FEWER_RECORDS = {
+CHECKS = {
+    "two-end": ("time-domain",),
     "one-end": ("two-end", "tee", "double-circuit"),
     "double-circuit": ("two-end",),
     "reclosure": ("two-end",),
 }
-"""Methods that assume what the others named have measured, and so only ever check them."""
+"""Methods that must assume what the others named have measured, and so only check them where those give a place."""
 NEARBY = 0.05
 """Of the length. A wrong echo or a wrong clock seldom lands this close to another method's answer by chance."""
 
@@ -52,7 +53,7 @@ def _span(estimate: Estimate) -> tuple[float, float, float]:
 def _reconcile(located: list[Estimate], network: Network, seen: Survey | None) -> Verdict:
     """The tightest estimate if the others agree with it. Otherwise the interval covers them all."""
     methods = {estimate.method for estimate in located}
-    rivals = [estimate for estimate in located if not methods & set(FEWER_RECORDS.get(estimate.method, ()))]
+    rivals = [estimate for estimate in located if not methods & set(CHECKS.get(estimate.method, ()))]
     flags = []
     if len({estimate.line for estimate in rivals}) > 1:
         places = "; ".join(f"{e.method} {e.distance_km:.1f} km along {e.line}" for e in rivals)
