@@ -22,6 +22,8 @@ class Revision:
 
     def __init__(self, text: str = "", name: str = "network.toml") -> None:
         parse_toml(text, name)
+        _refuse_strays(tidy(text), name)
+        self.name = name
         self.document: Any = tomlkit.parse(tidy(text).rstrip("\n") + "\n")
 
     @classmethod
@@ -30,10 +32,17 @@ class Revision:
 
     @property
     def text(self) -> str:
-        return tomlkit.dumps(self.document).lstrip("\n")
+        """With an empty line above each table that was not typed straight below its own comment."""
+        text = tomlkit.dumps(self.document).lstrip("\n")
+        return re.sub(r"(?m)^([^#\n].*\n)(?=\[\[\w+\]\])", r"\1\n", text)
 
     def add_line(self, line_id: str) -> None:
-        self.document = tomlkit.parse(self.text + toml_text({"line": [{"id": line_id}]}))
+        if "line" not in self.document:
+            self.document = tomlkit.parse(self.text + toml_text({"line": [{"id": line_id}]}))
+            return
+        if not isinstance(self.document["line"], list):
+            raise InputError(f"{self.name}: a line is headed [line]; head it [[line]], so that more can follow")
+        self.document["line"].append({"id": line_id})
 
     def set_top(self, values: Mapping[str, Any], note: str = "") -> None:
         _update(self.document, values, note)
@@ -68,6 +77,16 @@ def save_new(path: Path, text: str) -> None:
             file.write(text)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}); give another place with --out") from None
+
+
+def _refuse_strays(text: str, name: str) -> None:
+    """TOML lets a line's section stand after some other table, but then its comments cannot be kept in place."""
+    parent = None
+    for header in re.finditer(r"(?m)^[ \t]*\[+ *([a-z_]+)(\.[\w.]+)? *\]", text):
+        if header[2] and header[1] != parent:
+            number = text.count("\n", 0, header.start()) + 1
+            raise InputError(f"{name}: line {number} of the file: move this table up, to follow its [[{header[1]}]]")
+        parent = header[1]
 
 
 def _listed(tables: Any) -> Any:

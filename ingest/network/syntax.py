@@ -52,6 +52,8 @@ def _tidied(token: re.Match[str]) -> str:
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """Each line that is not TOML is reported and left out, so that the next one is found too."""
+    if "\0" in text:
+        raise InputError(f"{name}: this is not a text file; a spreadsheet becomes a network file by `faultloc import`")
     lines, mistakes = tidy(text).split("\n"), []
     while len(mistakes) < MOST_SYNTAX_MISTAKES:
         try:

@@ -100,7 +100,7 @@ class _Importer:
         with Mistakes() as mistakes:
             for line_id, rows in rows_by_line.items():
                 mistakes.attempt(self._take_line, reader, line_id, rows)
-        self.notes += [f"{sheet.source}: {note}" for note in (counted(len(rows_by_line), "line"), *reader.notes)]
+        self.notes.append(f"{sheet.source}: {'; '.join((counted(len(rows_by_line), 'line'), *reader.notes))}")
         self._note_unread(sheet)
 
     def take_towers(self, sheet: Sheet) -> None:
@@ -196,7 +196,7 @@ class _Importer:
     def _take_tower_rows(self, numbers: Numbers, line_id: str, rows: list[Row]) -> None:
         sheet = rows[0].sheet
         if line_id not in self.lines:
-            remedy = suggestion(line_id, self.lines)
+            remedy = f"{suggestion(line_id, self.lines)} (--line takes one line's rows alone)"
             raise InputError(
                 f"{sheet.source}: row {rows[0].number}: the network has no line {quoted(line_id)}; {remedy}"
             )

@@ -139,7 +139,7 @@ class LineData:
             found = "has a unit that is not known here" if unit else "is ambiguous, as it gives no unit"
             heading.refuse(f"{found}; add one of {_EXAMPLES[kind]}{'' if unit else ', or give --unit'}")
         if key == self._first:
-            self.notes[f"impedances are read as {measure} {f'per {per}' if per else 'for the whole length'}"] = None
+            self.notes[f"impedances in {measure} {f'per {per}' if per else 'for the whole length'}"] = None
         km = KM_IN[per] if per else line["length_km"]
         # No line has a thousand ohms, or microsiemens, per km: so 1.234 per km holds no thousands mark.
         return self.numbers.read(row, key, 999 * km / scale) * scale / km
@@ -166,5 +166,5 @@ class LineData:
                 "is per unit, but of what power? Add a column Sbase, or give --base-mva"
             )
         kv = self._base_kv(row, key, line)
-        self.notes[f"per-unit values are taken on {kv:g} kV and {mva:g} MVA"] = None
+        self.notes[f"bases of {kv:g} kV and {mva:g} MVA"] = None
         return kv**2 / mva

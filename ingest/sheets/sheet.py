@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -149,6 +150,7 @@ def likely_headings(grids: Iterable[Grid]) -> str:
     return f"the fullest row has {quoted(', '.join(fullest))}; rename the columns" if fullest else "the file is empty"
 
 
+@lru_cache(maxsize=8192)
 def _plain(name: str) -> str:
     return re.sub(r"[\s_\-\u2010-\u2015]+", " ", name.casefold()).strip()
 

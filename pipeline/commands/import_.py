@@ -18,11 +18,12 @@ def import_(
     route_km: Annotated[float | None, typer.Option(help="The route's length, if a tower list stops short.")] = None,
 ) -> None:
     """Bring line data and tower lists from spreadsheets into a network file."""
-    from ...ingest.network.edit import Revision, save_new
+    from ...ingest.network.edit import Revision, refuse_existing, save_new
     from ...ingest.sheets.importing import ImportOptions, import_sheets
     from ...ingest.sheets.line_data import LineOptions
     from .saying import say, say_findings
 
+    refuse_existing(out)
     options = ImportOptions(line, counted_from, route_km, LineOptions(unit, base_mva, frequency))
     imported = import_sheets(sheets, Revision.of(network) if network else Revision(), options, str(out))
     save_new(out, imported.text)

@@ -43,6 +43,9 @@ def locate(
     kv: Annotated[float | None, _line("Its voltage, if the records do not show it.")] = None,
     frequency: Annotated[float | None, _line("The nominal frequency in Hz, if the records have it wrong.")] = None,
     towers: Annotated[Path | None, _line("A tower list, CSV or XLSX, counted from the first record's end.")] = None,
+    line_id: Annotated[str | None, _line("Its name, which picks its rows from the tower list.", "--line")] = None,
+    counted_from: Annotated[str | None, _line("The end at which the tower list begins, if it is the other.")] = None,
+    route_km: Annotated[float | None, _line("The route's length, if the tower list stops short.")] = None,
     ends: Annotated[str | None, _recorders("The end of each RECORD in turn, as in Ash,Ash,Beech.")] = None,
     gps: Annotated[bool, _recorders("All clocks are locked to satellites, as travelling waves need.", "--gps")] = False,
     voltages: Annotated[list[str] | None, _recorders("The line's channels, as in VA,VB,VC. May be repeated.")] = None,
@@ -55,6 +58,7 @@ def locate(
     from ...ingest import load_network
     from ...ingest.comtrade import fingerprint
     from ...ingest.comtrade.reader import read_path
+    from ...ingest.sheets.importing import ImportOptions
     from ..investigation import investigate
     from ..starting.first_fault import GivenRecorders, locate_at_given_ends, locate_on_given_line
     from ..starting.line_options import GivenLine
@@ -62,6 +66,7 @@ def locate(
     if html and html.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--html is {html}; give the name of the page to write, such as fault.html")
     line = GivenLine(length_km, length_miles, z1, z0, b1_us, per_length, secondary, ct_ratio, vt_ratio, kv, frequency)
+    listing = ImportOptions(line_id, counted_from, route_km)
     names = [name.strip() for name in ends.split(",")] if ends else []
     if names and (len(names) != len(records) or not all(names)):
         raise InputError(f"--ends needs a name for each of the {len(records)} records, with commas between them")
@@ -74,8 +79,8 @@ def locate(
     at_ends = tuple(name for _, named in distinct.values() for name in named)
     recorders = GivenRecorders(at_ends, gps, tuple(voltages or ()), tuple(currents or ()))
     if network is None:
-        finding, notes = locate_on_given_line(recordings, line, recorders, towers)
-    elif line != GivenLine() or towers or (recorders != GivenRecorders() and not ends):
+        finding, notes = locate_on_given_line(recordings, line, recorders, towers, listing)
+    elif line != GivenLine() or towers or listing != ImportOptions() or (recorders != GivenRecorders() and not ends):
         raise InputError("--network describes the line and its recorders; leave out either it or the options for those")
     else:
         described = load_network(network)
@@ -109,7 +114,7 @@ def _verdict_lines(finding: "Finding") -> Iterator[str]:
         rows.append(("type", f"{verdict.fault_type}: {fault_words(verdict.fault_type)}"))
     rows.append(("time", clock(event.time_ns) + " UTC" * (event.time_ns is not None)))
     rows.append(("reason", sentence(verdict.reason)))
-    flags = [*verdict.flags, *event.flags, *network.warnings]
+    flags = [*event.flags, *verdict.flags, *network.warnings]
     flags += [f"{seen.trace.path}: {flag}" for seen in event.observations for flag in (*seen.trace.flags, *seen.flags)]
     rows += [("warning", flag) for flag in dict.fromkeys(flags)]
     yield found.headline

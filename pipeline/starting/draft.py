@@ -119,7 +119,7 @@ def _recorder(device: Device, line_of: Mapping[End, str]) -> Iterator[str]:
     first = device.records[0]
     yield "\n[[recorder]]"
     yield _comment(f"{counted(len(device.records), 'record')}, such as {first.path}")
-    yield _entry("bus", device.bus)
+    yield _entry("bus", device.bus, "" if device.ends else "it shows no line's currents: a line must end at this bus")
     path = f"{glob.escape(device.folder)}/*" if device.folder else None if first.station or first.device else "*"
     yield from _entries({"station": first.station, "device": first.device, "path": path})
     yield _entry("clock", "free", 'or "gps", which travelling waves need')

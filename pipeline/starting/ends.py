@@ -20,6 +20,7 @@ SAME_POWER = 0.15
 """Of the apparent power: how far two recorders of one bay differ, given their filters and a window in the transient."""
 SAME_VOLTAGE = 0.02
 Relation = Literal["same", "opposite", "unlike", "unknown"]
+Relations = dict[tuple[int, int], Relation]
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def _same_power(first: Flow, second: Flow, sign: int = 1) -> bool:
 
 def find_ends(views: Sequence[View]) -> list[str]:
     """A name for each record's end. There are at most two, and the first record's is the line's `from` end."""
-    relations = {(i, j): relation(views[i], views[j]) for i, j in combinations(range(len(views)), 2)}
+    relations: Relations = {(i, j): relation(views[i], views[j]) for i, j in combinations(range(len(views)), 2)}
     stations = [plain(view.recording.station) for view in views]
     folders = [PurePath(view.recording.path).parent for view in views]
     by_waves = [min([j, *(i for i in range(j) if relations[i, j] == "same")]) for j in range(len(views))]
@@ -79,13 +80,13 @@ def find_ends(views: Sequence[View]) -> list[str]:
     )
 
 
-def _fits(labels: Sequence[Hashable], relations: dict[tuple[int, int], Relation]) -> bool:
+def _fits(labels: Sequence[Hashable], relations: Relations) -> bool:
     return len(set(labels)) <= 2 and all(
         found == "unknown" or (found == "same") == (labels[i] == labels[j]) for (i, j), found in relations.items()
     )
 
 
-def _twins(views: Sequence[View], stations: list[str], relations: dict[tuple[int, int], Relation]) -> bool:
+def _twins(views: Sequence[View], stations: list[str], relations: Relations) -> bool:
     """Whether two records of one kind bear one station's name with nothing to confirm it, and no other end is named."""
     return len(set(stations)) == 1 and any(
         found == "unknown" and views[i].fast == views[j].fast for (i, j), found in relations.items()

@@ -10,7 +10,7 @@ from ...ingest.network.dump import toml_text
 from ...ingest.network.edit import Revision
 from ...ingest.sheets.importing import ImportOptions, import_sheets
 from ...ingest.sheets.sheet import same_name
-from ...ingest.wording import counted, quoted, suggestion
+from ...ingest.wording import counted, quoted, refuse_if_any, suggestion
 from ...records import InputError, Line, Network, Recording
 from ...records.network import Bay, ChannelRef, Recorder
 from ..events.binding import bind
@@ -37,7 +37,11 @@ class GivenRecorders:
 
 
 def locate_on_given_line(
-    recordings: Sequence[Recording], given: GivenLine, recorders: GivenRecorders, towers: Path | None = None
+    recordings: Sequence[Recording],
+    given: GivenLine,
+    recorders: GivenRecorders,
+    towers: Path | None,
+    listing: ImportOptions,
 ) -> tuple[Finding, list[str]]:
     """The finding, and notes on how the input was understood. The first record's end is the line's `from` bus."""
     doubts: list[str] = []
@@ -53,8 +57,11 @@ def locate_on_given_line(
     if len(values) == 1 and not any(view.fast for view in views):
         raise InputError("the line's impedances are not known; give them as in --z1 3,30 --z0 25,90 or --z1 30.1@84.3")
     doubts += _one_end_twice(views, ends)
-    line = {"id": f"{buses[0]}-{buses[1]}", "from": buses[0], "to": buses[1], "kv": given.kv or _kv(views), **values}
-    network, notes = _network({"frequency_hz": given.frequency_hz or views[0].nominal_hz, "line": [line]}, towers)
+    line_id = listing.line or f"{buses[0]}-{buses[1]}"
+    line = {"id": line_id, "from": buses[0], "to": buses[1], "kv": given.kv or _kv(views), **values}
+    network, notes = _network(
+        {"frequency_hz": given.frequency_hz or views[0].nominal_hz, "line": [line]}, towers, listing
+    )
     finding, placed = _locate([view.recording for view in views], ends, network, network.lines[0], recorders, doubts)
     return finding, [_described(network), *notes, *placed]
 
@@ -164,19 +171,14 @@ def _kv(views: Sequence[View]) -> float:
     return kv
 
 
-def _network(raw: dict, towers: Path | None) -> tuple[Network, tuple[str, ...]]:
+def _network(raw: dict, towers: Path | None, listing: ImportOptions) -> tuple[Network, tuple[str, ...]]:
     network, findings = build_network(raw, "the options")
-    if findings.mistakes:
-        hint = "--z1 and --z0 are primary ohms for the whole line, unless you add --secondary or --per-length"
-        raise InputError("\n".join([*findings.mistakes, hint]))
+    hint = "--z1 and --z0 are primary ohms for the whole line, unless you add --secondary or --per-length"
+    refuse_if_any(findings.mistakes + [hint] * any("_ohm_per_km" in mistake for mistake in findings.mistakes))
     if towers is None:
         return network, ()
-    imported = import_sheets([towers], Revision(toml_text(raw)), ImportOptions(), "the options")
-    notes = tuple(note.replace("name the list's first bus with --counted-from", _TURN) for note in imported.notes)
-    return parse_network(imported.text, str(towers)), notes
-
-
-_TURN = "give the other end's record first, or use `faultloc import`"
+    imported = import_sheets([towers], Revision(toml_text(raw)), listing, "the options")
+    return parse_network(imported.text, str(towers)), imported.notes
 
 
 def _described(network: Network) -> str:

@@ -261,3 +261,9 @@ def test_the_manual_names_every_key_and_its_examples_load():
     ] == []
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert [parse_network(example).warnings for example in examples] == [()] * 3
+
+
+def test_a_section_astray_from_its_line_loads_but_is_not_revised():
+    text = f"{BARE}{RECORDER}[[line.section]]\nlength_km = 100\n{CONSTANTS}"
+    assert len(parse_network(text).lines[0].sections) == 1
+    assert "line 15 of the file: move this table up" in refusal(Revision, text)

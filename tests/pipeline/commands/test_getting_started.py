@@ -108,6 +108,13 @@ def test_the_page_names_the_nearest_tower(both, tmp_path):
     assert "tower T30" in (tmp_path / "fault.html").read_text(encoding="utf-8")
 
 
+def test_a_tower_list_of_many_lines_from_the_far_end(both, tmp_path):
+    rows = [f"{line},{row}" for line in ("East", "West") for row in TOWERS.replace("T", line[0]).splitlines()[1:]]
+    (tmp_path / "towers.csv").write_text("\n".join(["Line,Tower,km,Lat,Lon", *rows]))
+    output = run("locate", *both, *LINE, "--towers", "towers.csv", "--line", "West", "--counted-from", "beech")
+    assert "Fault on line West" in output and "W70 is nearest" in output
+
+
 def test_the_relays_settings_stand_in_for_the_options(record, both):
     stated = record("A", "in/ash/2.cfg", "Ash", header=HEADER + "LLUNIT := km\n")
     assert place(stated, both[1]) == (60, "Ash")
