@@ -13,6 +13,7 @@ import numpy as np
 from ...records import Estimate, Event, Network, Refusal, Stage
 from ..dsp.fault_type import PAIRS, PHASES, fault_type, phases_of
 from ..grid.bus_impedance import bus_impedance
+from ..grid.zones import zone_of
 from .bus_voltages_equations import Area, Equations
 from .bus_voltages_fit import Fit, fit_end, fit_line, locus
 from .bus_voltages_phasors import Measured, measure, stations_of
@@ -28,6 +29,10 @@ UNLOGGED = np.log(1e-4)
 """Prior odds of a fault on a line that did not trip, when the outage log names one that did."""
 AT_BUS = np.log(0.1)
 """A bus has about a tenth of a line's faults."""
+BEHIND = {"source": 0.0, "load": np.log(0.1), "nothing": np.log(1e-4)}
+"""Prior odds of a fault behind a bus, by what the file has there. A source stands for lines that it does not list."""
+DOUBTFUL_MISFIT = 1.5
+"""Beyond this, a late stage may really be the network after a breaker opened far from every station."""
 MOST_MISFIT = 3.0
 """Times the usual errors. Beyond it the network is not as its file says, as when a line is out of service."""
 OUTSIDE_SIGMAS = 3.0
@@ -63,7 +68,8 @@ def locate_from_bus_voltages(event: Event, network: Network) -> Estimate | Refus
     if not faulted or _is_isolated_earth_fault(network, faulted[0].stages):
         return None
     measured_lines = _lines_measured_at_all_ends(event, network)
-    named = measured_lines or _with_tee_legs(network, event.tripped_lines)
+    zones = dict.fromkeys(zone_of(network, line_id) for line_id in event.tripped_lines)  # a tee's legs trip together
+    named = measured_lines or [line_id for zone in zones for line_id in zone.line_ids]
     if len(stations) == 1 and not named:
         if event.estimates:
             return None
@@ -77,10 +83,15 @@ def locate_from_bus_voltages(event: Event, network: Network) -> Estimate | Refus
 
     search = len(measured.stations) > 1 and not measured_lines
     places = _places(Area(grid, measured), named, search)
+    if places[0].fit.misfit > DOUBTFUL_MISFIT and (early := measured.early()):
+        measured, places = early, _places(Area(grid, early), named, search)
     stages = _named_stages(places[0].fit)
     if [phases_of(stage.fault_type) for stage in stages] != [phases_of(s.fault_type) for s in measured.stages]:
         places = _places(Area(grid, replace(measured, stages=stages)), named, search)
     origin = "the line-end records" if measured_lines else "the outage log" if named else "the best fit"
+    if [place.fit.kind for place in _plausible(places)] == ["bus"] and (fit := places[0].fit).misfit < MOST_MISFIT:
+        reason = f"The voltages {_buses(measured)} fit a fault on {places[0]}, and none on a line."
+        return Estimate(METHOD, reason, bus=fit.bus, fault_type=_fault_type(fit), flags=tuple(flags))
     return _refusal(places, named) or _estimate(places, origin, flags)
 
 
@@ -94,15 +105,6 @@ def _lines_measured_at_all_ends(event: Event, network: Network) -> list[str]:
     ends = {(f.line, seen.trace.bus) for seen in event.observations for f in seen.trace.feeds if f.currents is not None}
     lines = dict.fromkeys(network.line(estimate.line) for estimate in event.estimates if estimate.line)
     return [line.id for line in lines if all((line.id, bus) in ends or network.bus(bus).junction for bus in line.buses)]
-
-
-def _with_tee_legs(network: Network, line_ids: tuple[str, ...]) -> list[str]:
-    """The legs of a tee trip together, and a log may name any of them."""
-    found = list(dict.fromkeys(line_ids))
-    for line_id in found:
-        junctions = (bus for bus in network.line(line_id).buses if network.bus(bus).junction)
-        found += {leg.id: None for bus in junctions for leg in network.lines_at(bus) if leg.id not in found}
-    return found
 
 
 def _places(area: Area, named: list[str], search: bool) -> list[Place]:
@@ -119,9 +121,21 @@ def _places(area: Area, named: list[str], search: bool) -> list[Place]:
         ends = {one.line.buses[end]: (one, end) for one in near for end in (0, 1)}
         for bus, (equations, end) in ends.items():
             if not network.bus(bus).junction:
-                at, behind = fit_end(equations, end, "bus"), fit_end(equations, end, "beyond")
-                places += [Place(at, at.log_evidence + AT_BUS), Place(behind, behind.log_evidence)]
+                at = fit_end(equations, end, "bus")
+                behind = max(
+                    (fit_end(equations, end, "beyond", t) for t in (False, True)), key=lambda f: f.log_evidence
+                )
+                places += [
+                    Place(at, at.log_evidence + AT_BUS),
+                    Place(behind, behind.log_evidence + _behind(network, bus)),
+                ]
     return _weighed_by_transient(sorted(places, key=lambda place: -place.log_odds))
+
+
+def _behind(network: Network, bus: str) -> float:
+    if any(source.bus == bus for source in network.sources):
+        return BEHIND["source"]
+    return BEHIND["load" if any(load.bus == bus for load in network.loads) else "nothing"]
 
 
 def _plausible(places: list[Place]) -> list[Place]:
@@ -153,7 +167,9 @@ def _refusal(places: list[Place], named: list[str]) -> Refusal | None:
     if all(place.fit.kind == "beyond" for place in places if place.log_odds > best.log_odds - CLOSE):
         healthy = tuple(one.id for one in network.lines)
         return Refusal(
-            METHOD, f"The bus voltages put the fault in {best}, on none of the lines.", healthy_lines=healthy
+            METHOD,
+            f"The bus voltages put the fault on none of the lines. The best fit is {best}.",
+            healthy_lines=healthy,
         )
     if any(place.line != line.id for place in plausible):
         return Refusal(METHOD, f"The bus voltages fit {' or '.join(map(str, plausible[:4]))}, and tell no more.")
@@ -175,17 +191,17 @@ def _estimate(places: list[Place], origin: str, flags: list[str]) -> Estimate:
     budget_km = dict(fit.budget_km)
     reason = f"From the voltages {_buses(measured)}, through the network's impedances; the line is from {origin}."
     if others:
-        flags.append(f"a second root at {others[0].fit.km:.1f} km fits about as well, so the interval covers both")
+        flags.append(f"A second root at {others[0].fit.km:.1f} km fits about as well, so the interval covers both.")
         budget_km["second root"] = abs(others[0].fit.km - fit.km) / 2
     elif len(measured.stations) == 1 and (other := next((p for p in places[1:] if p.line == line.id), None)):
         reason += f" The records rule out a second root at {other.fit.km:.1f} km."
     runner_up = next((place for place in places if place.line != line.id), None)
     if runner_up and (behind := best.log_odds - runner_up.log_odds) < CLOSE and origin == "the best fit":
-        flags.append(f"the runner-up is {runner_up}, at odds of 1 to {np.exp(behind):.0f}")
+        flags.append(f"The runner-up is {runner_up}, at odds of 1 to {np.exp(behind):.0f}.")
     ends = [bus for bus, reached in zip(line.buses, (low_km <= 0, high_km >= line.length_km), strict=True) if reached]
-    flags += [f"the interval reaches bus {bus}, so the fault may be at that bus or behind it" for bus in ends]
+    flags += [f"The interval reaches bus {bus}, so the fault may be at that bus or behind it." for bus in ends]
     if any(None in (source.emf_kv, source.emf_deg) for source in fit.equations.area.grid.network.sources):
-        flags.append("a source has no emf_kv or emf_deg, so the operating point is a guess and the interval wider")
+        flags.append("A source has no emf_kv or emf_deg, so the operating point is a guess and the interval wider.")
     return Estimate(
         METHOD,
         reason,

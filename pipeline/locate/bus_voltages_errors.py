@@ -141,12 +141,13 @@ def _network_columns(equations: Equations, currents: np.ndarray, shares: np.ndar
     return found
 
 
-def beyond_columns(equations: Equations, trial: Trial, point: Point) -> np.ndarray:
-    """What is unknown of a fault beyond a bus: the reactance on the way, and how much zero sequence gets through."""
+def beyond_columns(equations: Equations, trial: Trial, point: Point, transformed: bool) -> np.ndarray:
+    """What is unknown of a fault behind a bus: the reactance on the way there, and, if it is `transformed` or fed
+    from further back, how much zero sequence gets through."""
     stages, buses, _ = equations.measured.change.shape
     each_stage, currents = np.eye(stages), trial.currents[0]
     zero = np.outer(currents.mean(axis=1) + 0.02 * size(currents), point.transfer_ohm[0].sum(axis=1)) / 2
-    in_change = (each_stage[:, :, None] * zero).reshape(stages, stages, buses, 3)
+    in_change = (each_stage[:, :, None] * zero).reshape(stages, stages, buses, 3) * (1.0 if transformed else 0.0)
     nothing = np.zeros((stages, buses))
     reactive = as_rows(0 * in_change, nothing, each_stage * np.linalg.norm(point.healthy[0]) / 3)
     return np.concatenate([reactive, *(as_rows(turn * in_change, nothing, 0 * each_stage) for turn in (1, 1j))])

@@ -97,9 +97,9 @@ def fit_line(equations: Equations) -> list[Fit]:
     return fits
 
 
-def fit_end(equations: Equations, end: int, kind: Kind) -> Fit:
+def fit_end(equations: Equations, end: int, kind: Kind, transformed: bool = False) -> Fit:
     """The fit of a fault on the bus at one end of the line, or somewhere behind that bus."""
-    return _settle(equations, equations.guess(np.array([end * equations.line.length_km])), kind)
+    return _settle(equations, equations.guess(np.array([end * equations.line.length_km])), kind, transformed)
 
 
 def locus(fit: Fit) -> tuple[tuple[float, float], ...]:
@@ -180,7 +180,7 @@ class _Linear:
         self.log_volume = np.log(np.diag(whiten)).sum() - np.log(np.abs(np.diag(triangle))).sum()
 
 
-def _settle(equations: Equations, trial: Trial, kind: Kind) -> Fit:
+def _settle(equations: Equations, trial: Trial, kind: Kind, transformed: bool = False) -> Fit:
     """Gauss-Newton steps in the unknowns, in turn with fixed-point steps in the sizes of the errors."""
     from scipy.special import log_ndtr
 
@@ -190,7 +190,7 @@ def _settle(equations: Equations, trial: Trial, kind: Kind) -> Fit:
     families = np.array([sum(causes[cause] for cause in family) for family in FAMILIES.values()])
     fixed = causes["noise"]
     if kind == "beyond":
-        unknown = beyond_columns(equations, trial, equations.point(trial.km))
+        unknown = beyond_columns(equations, trial, equations.point(trial.km), transformed)
         fixed = fixed + unknown.T @ unknown
     variances, limit_km, last_km = np.ones(len(families)), LONGEST_STEP * length_km, 0.0
     rounds, freedom = 0, None
@@ -217,9 +217,10 @@ def _settle(equations: Equations, trial: Trial, kind: Kind) -> Fit:
         trial, variances = equations.moved(trial, step[None], last_km), renewed
 
     usual = _Linear(base + families.sum(axis=0), slopes).inverse
+    misfit = np.sqrt(residual @ usual @ residual / max(len(residual) - len(slopes) - 1, 1))
     overall = _expected(np.average(variances, weights=freedom, keepdims=True), freedom.sum(keepdims=True))[0]
     cautious = dict(zip(FAMILIES, np.maximum(_expected(variances, freedom), min(overall / KINDRED, 1.0)), strict=True))
-    scaled = {"noise": causes["noise"]}
+    scaled = {"noise": causes["noise"] * max(misfit, 1.0) ** 2}
     scaled |= {cause: cautious[name] * causes[cause] for name, family in FAMILIES.items() for cause in family}
     covariance = sum(scaled.values(), np.zeros(()))
     budget_km = _budget(scaled, _Linear(base - causes["noise"] + covariance, slopes), along, spread_km)
@@ -236,7 +237,6 @@ def _settle(equations: Equations, trial: Trial, kind: Kind) -> Fit:
     share = np.hypot(3 * noise, BRANCH_ERRORS["source"][0] / 2 * np.sqrt(cautious["impedances"]))
     sigma_ohm = share * np.abs(np.trace(point.own_ohm[0]) / 3 + ohm)
     log_evidence += log_ndtr(2 + np.array([ohm.real, ohm.imag][: 1 + (kind == "beyond")]) / sigma_ohm).sum()
-    misfit = np.sqrt(residual @ usual @ residual / max(len(residual) - len(slopes) - 1, 1))
     likeliest = fixed + np.tensordot(variances, families, 1)
     return Fit(equations, kind, trial, float(log_evidence), float(misfit), budget_km, likeliest, covariance, ohm.real)
 

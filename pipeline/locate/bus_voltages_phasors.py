@@ -10,6 +10,7 @@ from ...records import Event, Network, Observation, Stage
 from ...records.estimate import Mark
 from ...records.recording import Rotation
 from ..dsp.phasors import Phasors, window_phasors
+from ..dsp.stages import QUICKEST_TRIP_CYCLES
 from ..grid.bus_impedance import BusImpedance, phase_turns
 
 MOST_BUSES = 12
@@ -98,6 +99,15 @@ class Measured:
         kept = {name: getattr(self, name)[stage : stage + 1] for name in ("windows_s", "change", "change_sigma")}
         return replace(self, stages=(replace(self.stages[stage], fault_type=fault_type),), **kept)
 
+    def early(self) -> "Measured | None":
+        """Without the stages after the first steady one. None if there are none."""
+        steady = np.diff(self.windows_s)[:, 0] * self.stations[0].frequency_hz >= STEADY_CYCLES
+        count = int(steady.argmax()) + 1
+        if not steady[:-1].any():
+            return None
+        kept = {name: getattr(self, name)[:count] for name in ("stages", "windows_s", "change", "change_sigma")}
+        return replace(self, course=tuple(s for s in self.course if s.start_s < self.windows_s[count - 1, 1]), **kept)
+
     def marks(self) -> tuple[Mark, ...]:
         labels = ["before the fault", *(f"stage {stage.fault_type}" for stage in self.stages)]
         return tuple(
@@ -130,7 +140,7 @@ def stations_of(event: Event, network: Network) -> tuple[list[Station], list[str
     usual = Counter(station.seen.rotation for station in stations).most_common(1)
     stations = [station for station in stations if station.seen.rotation == usual[0][0]]
     left_out = sorted((unsound | set(found)) - {station.seen.trace.bus for station in stations})
-    flags = [f"the voltages at {bus} were unsound before the fault, and are left out" for bus in left_out]
+    flags = [f"The voltages at {bus} were unsound before the fault, and are left out." for bus in left_out]
     return stations[:MOST_BUSES], flags
 
 
@@ -176,19 +186,25 @@ def _rank(seen: Observation) -> tuple[bool, bool, float]:
 
 
 def _course(stations: list[Station]) -> tuple[Stage, ...]:
-    """The stages as the nearest of the stations that agree sees them, ended by the first pole to open near any station."""
+    """The stages that most stations agree on, as the nearest of those times them, up to the first trip anywhere."""
+    cycle_s = 1 / stations[0].frequency_hz
     courses = [
         [replace(s, start_s=s.start_s - one.inception_s, end_s=s.end_s - one.inception_s) for s in one.seen.stages]
         for one in stations
         if one.seen.stages
     ]
+    ends_s = [course[-1].end_s for course in courses]
+    end_s = min((end for end in ends_s if end > QUICKEST_TRIP_CYCLES * cycle_s), default=max(ends_s, default=0.0))
+    courses = [
+        course[:1] + [stage for stage in course[1:] if stage.start_s < end_s - SHORTEST_CYCLES * cycle_s]
+        for course in courses
+        if course[-1].end_s >= end_s
+    ]
     if not courses:
         return ()
     names = [tuple(stage.fault_type for stage in course) for course in courses]
     *earlier, last = courses[names.index(max(names, key=names.count))]
-    soonest_s = last.start_s + STEADY_CYCLES / stations[0].frequency_hz
-    end_s = min([last.end_s, *(course[-1].end_s for course in courses if course[-1].end_s > soonest_s)])
-    return *earlier, replace(last, end_s=end_s)
+    return *earlier, replace(last, end_s=min(last.end_s, end_s))
 
 
 def _window(station: Station, stage: Stage) -> tuple[float, float] | None:
@@ -211,7 +227,7 @@ def _change(station: Station, start_s: float, end_s: float) -> tuple[np.ndarray,
     change = fit.values - station.before.values
     cycles = (end_s - start_s) * station.frequency_hz
     if cycles < STEADY_CYCLES:
-        unseen = SHORT_ERROR / cycles**3 * np.abs(change).max()
+        unseen = np.hypot(SHORT_ERROR / cycles**3 * np.abs(change).max(), fit.residual.max() / 3)
     else:
         part_s = (end_s - start_s) / 5
         early, late = station.phasors(start_s, end_s - part_s), station.phasors(start_s + part_s, end_s)

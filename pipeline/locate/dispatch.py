@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...records import Estimate, Event, Network, Refusal, Verdict
+from .bus_voltages import locate_from_bus_voltages
 from .double_circuit import locate_double_circuit
+from .feeder import locate_feeder
 from .natural_frequency import locate_natural_frequency
 from .one_end import locate_one_end
 from .reclosure import locate_reclosure
@@ -24,6 +26,8 @@ LOCATORS: tuple[Locator, ...] = (
     locate_double_circuit,
     locate_one_end,
     locate_reclosure,
+    locate_from_bus_voltages,
+    locate_feeder,
     locate_wave_two_end,
     locate_natural_frequency,
     locate_wave_one_end,

@@ -1,0 +1,116 @@
+"""The residual voltage and currents of an earth fault, each turned so that phase A's own voltage is at zero degrees."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...records import Event, Observation
+from ...records.estimate import Mark
+from ...records.recording import Rotation
+from ..dsp.disturbance import NEUTRAL_SHIFT
+from ..dsp.fault_type import PHASES, phases_of
+from ..dsp.phasors import Phasors, window_phasors
+from ..grid.bus_impedance import phase_turns
+
+SETTLING_CYCLES = 1.5
+"""The capacitance charges through the fault first, with a ringing far larger than the steady current."""
+LONGEST_CYCLES = 6.0
+STEADY_VOLTAGE = 0.1
+"""A fault that moves the voltages between phases by more than this share is a short circuit."""
+LEAST_SIGMAS = 5.0
+"""A smaller residual current is noise, as on a short spur."""
+
+
+class Neutral(NamedTuple):
+    bus: str
+    shift: complex
+    """The zero-sequence voltage, as a share of phase A's."""
+    mark: Mark
+
+
+class Switch(NamedTuple):
+    recorder: str
+    bus: str
+    line: str
+    amps: complex
+    """What the fault added to 3I0, from the bus into the line."""
+    scaled: bool
+    mark: Mark
+
+
+class _Record:
+    """One record's phasors during the fault's first stage, less those before it, on its own phase A."""
+
+    def __init__(self, seen: Observation, rotation: Rotation) -> None:
+        self.seen = seen
+        zero_s, cycle_s = seen.inception_s or 0.0, 1 / seen.frequency_hz
+        lasts = (seen.stages[0].end_s - zero_s) / cycle_s if seen.stages else LONGEST_CYCLES
+        last = min(lasts - 0.1, LONGEST_CYCLES)
+        self._during_s = zero_s + float(np.clip(last - 2, 0.1, SETTLING_CYCLES)) * cycle_s, zero_s + last * cycle_s
+        self._before_s = max(zero_s - 4 * cycle_s, 0.0), zero_s - 0.2 * cycle_s
+        self._has_before = zero_s > 1.2 * cycle_s
+        self.mark = Mark(seen.trace.path, "earth fault", *self._during_s)
+        self.phase_a = self._phase_a(self._during_s, rotation)
+        self.healthy_a = self._phase_a(self._before_s, rotation) if self._has_before else self.phase_a
+
+    def added(self, samples: np.ndarray) -> tuple[complex, float]:
+        during = self._phasors(samples, self._during_s)
+        value = during.values * np.exp(-1j * np.angle(self.phase_a))
+        if self._has_before:
+            value -= self._phasors(samples, self._before_s).values * np.exp(-1j * np.angle(self.healthy_a))
+        return complex(value), float(during.sigma)
+
+    def _phasors(self, samples: np.ndarray, window_s: tuple[float, float]) -> Phasors:
+        return window_phasors(samples, self.seen.trace.rate_hz, self.seen.frequency_hz, *window_s)
+
+    def _phase_a(self, window_s: tuple[float, float], rotation: Rotation) -> complex:
+        """Phase A's voltage to the star point, from three phase voltages or from any one between phases."""
+        turns = phase_turns(rotation)
+        for feed in self.seen.trace.feeds:
+            if feed.voltages is not None:
+                return complex(self._phasors(feed.voltages, window_s).values @ turns.conj() / 3)
+            if feed.line_voltage is not None and feed.line_voltage_phases:
+                first, second = (turns[PHASES.index(phase)] for phase in feed.line_voltage_phases)
+                return complex(self._phasors(feed.line_voltage, window_s).values / (first - second))
+        return complex("nan")
+
+
+def rotation_of(event: Event) -> Rotation:
+    """A switch with one voltage cannot see the rotation, and reports the usual one."""
+    return "ACB" if any(seen.rotation == "ACB" for seen in event.observations) else "ABC"
+
+
+def read_switches(event: Event) -> tuple[Neutral | None, list[Switch]] | None:
+    """None if the event is no earth fault that shifts the neutral and leaves the phases as they were."""
+    rotation = rotation_of(event)
+    usable = [s for s in event.observations if s.inception_s is not None and _lasts_a_cycle(s)]
+    records = [_Record(seen, rotation) for seen in sorted(usable, key=lambda seen: seen.trace.path)]
+    records = [record for record in records if abs(record.healthy_a) > 0 and np.isfinite(record.phase_a)]
+    if any(len(phases_of(record.seen.stages[0].fault_type)) > 1 for record in records if record.seen.stages):
+        return None
+    if any(abs(abs(record.phase_a / record.healthy_a) - 1) > STEADY_VOLTAGE for record in records):
+        return None
+
+    neutrals, switches = [], {}
+    for record in records:
+        trace = record.seen.trace
+        for feed in trace.feeds:
+            volts = feed.voltages.sum(axis=0) if feed.voltages is not None else feed.residual_voltage
+            if volts is not None and np.isfinite(shift := record.added(volts)[0] / 3 / abs(record.phase_a)):
+                neutrals.append(Neutral(trace.bus, shift, record.mark))
+            amps = feed.residual_current
+            if amps is None and feed.currents is not None:
+                amps = feed.currents.sum(axis=0)
+            if amps is not None and feed.line is not None:
+                value, sigma = record.added(amps)
+                if abs(value) > LEAST_SIGMAS * sigma:
+                    switch = Switch(trace.recorder, trace.bus, feed.line, value, feed.scaled, record.mark)
+                    switches.setdefault((trace.bus, feed.line), switch)
+    neutral = max(neutrals, key=lambda one: abs(one.shift), default=None)
+    if abs(neutral.shift) < NEUTRAL_SHIFT / 2 if neutral else not switches:
+        return None
+    return neutral, list(switches.values())
+
+
+def _lasts_a_cycle(seen: Observation) -> bool:
+    return not seen.stages or (seen.stages[0].end_s - seen.stages[0].start_s) * seen.frequency_hz > 1.1
