@@ -39,7 +39,7 @@ def group_records(
         network = basis.locating(entry.bus for entry in entries)
         inputs = codec.digest(network, analyses, one.time_ns, one.tripped_lines, flags)
         cases.append(Case("", 0, one.time_ns, keys, paths, identities(entries), inputs, one.tripped_lines, flags))
-    cases = name_cases(cases, store.cases())
+    cases = name_cases(cases, [*store.retired(), *store.cases()])
     event_ids = {key: case.event_id for case in cases for key in case.keys}
     offsets_s = {key: offset_s for one in groups for key, offset_s in one.clock_offsets_s.items()}
     rows = [

@@ -34,6 +34,7 @@ def name_cases(cases: Sequence[Case], earlier: Sequence[Case]) -> list[Case]:
     """Gives each case the id of the earlier one that it shares most records with, or a new id.
 
     Of two that merge, the larger's id lives on, or else the older's; of the parts of a split, the largest keeps it.
+    A record that is in several earlier cases counts for the last of them.
     """
     owners = {identity: case for case in earlier for identity in case.identities}
     by_serial = {case.serial: case for case in earlier}

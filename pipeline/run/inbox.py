@@ -78,7 +78,7 @@ def run_inbox(
     journal = Journal(progress, warnings=list(network.warnings))
     given = {"inbox": inbox, "network": network_file, "trips": trips_file}
 
-    def summarise(totals: Totals, error: str | None = None) -> dict[str, Any]:
+    def summarise(totals: Totals | None, error: str | None = None) -> dict[str, Any]:
         summary = {
             "format": SUMMARY_FORMAT,
             "finished": error is None,
@@ -95,12 +95,13 @@ def run_inbox(
     with open_workers(jobs, scheduler, timeout_s) as workers, folder.claim(out) as store:
         try:
             with folder.storage_errors(out):
+                summarise(None, "the run is still going, or was killed")
                 totals = _update(inbox, out, text, network, trips, store, workers, journal)
                 workers.close()
-                index_page = _write_pages(out, jobs) if html else None
+                index_page = _write_pages(out, jobs, journal) if html else None
         except BaseException as error:
             with suppress(OSError, InputError):
-                summarise(Totals(), str(error) or type(error).__name__)
+                summarise(None, str(error) or type(error).__name__)
             raise
         return Outcome(network, totals, summarise(totals), index_page)
 
@@ -153,13 +154,14 @@ def _tabulate(out: Path, network: Network, events: Iterator[EventResult], record
     return Totals(dict(statuses), dict(Counter(record.status for record in records)), problems, tuple(latest))
 
 
-def _account(totals: Totals, journal: Journal) -> dict[str, Any]:
+def _account(totals: Totals | None, journal: Journal) -> dict[str, Any]:
     steps = ("records read", "stored records reviewed", "events examined")
+    problems = totals.problems if totals else ()
     return {
         "this_run": {step.replace(" ", "_"): journal.done.get(step, 0) for step in steps},
-        "events": {status: totals.events.get(status, 0) for status in get_args(Status)},
-        "records": {status: totals.records.get(status, 0) for status in get_args(RecordStatus)},
-        "problems": [{"path": one.path, "status": one.status, "reason": one.reason} for one in totals.problems],
+        "events": totals and {status: totals.events.get(status, 0) for status in get_args(Status)},
+        "records": totals and {status: totals.records.get(status, 0) for status in get_args(RecordStatus)},
+        "problems": [{"path": one.path, "status": one.status, "reason": one.reason} for one in problems],
         "warnings": journal.warnings,
         "internal_errors": journal.errors,
     }
@@ -173,7 +175,7 @@ def _read_trips(trips_file: StrPath | None, network: Network) -> tuple[Trip, ...
     return read_trips(trips_file, network)
 
 
-def _write_pages(out: Path, jobs: int | None) -> Path:
+def _write_pages(out: Path, jobs: int | None, journal: Journal) -> Path:
     from ..pages import write_pages
 
-    return write_pages(out, jobs)
+    return write_pages(out, jobs, journal)

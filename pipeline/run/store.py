@@ -2,7 +2,7 @@
 
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +97,14 @@ class Store:
         text = self._one("SELECT body FROM cases WHERE event_id = ?", event_id)
         return text and codec.loads(text)
 
-    def replace_cases(self, cases: Iterable[Case]) -> None:
+    def retired(self) -> tuple[Case, ...]:
+        """Events that merged into others or lost their records. Each gets its id back if it returns."""
+        return codec.loads(self.note("retired") or "[]")
+
+    def replace_cases(self, cases: Sequence[Case]) -> None:
+        living = {case.event_id for case in cases}
+        ended = [self.case(name) for (name,) in self._db.execute("SELECT event_id FROM cases") if name not in living]
+        self.set_note("retired", codec.dumps([*(old for old in self.retired() if old.event_id not in living), *ended]))
         self.set_note("settled", None)
         self._db.execute("DELETE FROM cases")
         rows = ((case.event_id, case.inputs, codec.dumps(case)) for case in cases)

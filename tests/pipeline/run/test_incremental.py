@@ -186,6 +186,23 @@ def test_a_recorder_added_later_claims_its_records(night, whole):
     assert without_ids(night.tables) == without_ids(whole)
 
 
+def test_a_night_with_the_wrong_network_file_costs_no_event_and_no_id(night):
+    night.move(AT_BIRCH, night.folder / "held")
+    night.run()  # Birch's clock is not yet known, so its other event is named 47 s late
+    shutil.copytree(night.folder / "held", night.inbox / "BIRCH", dirs_exist_ok=True)
+    night.run()
+    shutil.rmtree(night.inbox / "DUNE")
+    night.run()
+    before, text = night.tables, night.network.read_text()
+    night.network.write_text("frequency_hz = 50\n" + ISLAND.removesuffix("[[bus]]"))
+    night.run()
+    assert night.summary["records"]["unknown_recorder"] == RECORDS - 4
+    assert night.summary["events"]["located"] == 0
+    night.network.write_text(text)
+    night.run()
+    assert night.tables == before
+
+
 def test_archived_records_follow_new_constants_and_say_what_they_cannot_follow(night):
     night.run()
     before = night.event_of(AT_BIRCH)

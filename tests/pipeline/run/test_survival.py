@@ -35,13 +35,14 @@ SLOWLY = "import nights; nights.tasks.read = nights.read_slowly"
         ("store.Store.put_source", 6, (RECORDS - 5, EVENTS)),
         ("store.Store.replace_cases", 1, (0, EVENTS)),
         ("store.Store.put_verdict", 4, (0, EVENTS - 3)),
-        ("folder._move", 4, (0, 0)),
+        ("folder._move", 6, (0, 0)),
     ],
 )
 def test_a_kill_inside_any_stage_leaves_only_the_rest_to_do(night, whole, quick, function, call, left):
     done = night.shell(prelude=DIE_AT.format(function=function, call=call))
     assert done.returncode not in (0, 1, 2), done.stderr
     assert all(rows in ([], whole[name]) for name, rows in night.tables.items())
+    assert not night.summary["finished"]
     assert night.run() == left
     assert night.tables == whole
     assert not list(night.out.glob(".*"))
