@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..dsp.combs import Ringing, Ripple, comb_strength
+from ..dsp.combs import Ripple, comb_strength
+from ..dsp.ringing import Ringing
 from ..grid.ringing import STRAY_UF, Modes, Termination, fault_impedance, log_ringing
 
 CANDIDATES = 12
@@ -18,6 +19,21 @@ UNSTATED = ((1e-3, 0.0), (2.5e-4, 0.0), (6e-5, 0.0), (5e-4, 2.0), (2e-4, 5.0))
 """Inductances and conductances to try: a weak, a usual and a strong source alone, and two buses with more lines."""
 RESISTANCES = 0.03, 0.3, 1.5
 """Fault resistances to start from, in surge impedances."""
+SKIN_LOSSES = 0.03, 1.0
+"""k in exp(-k·t·√s), by which skin effect rounds a wave that travels for t: next to none, and a usual line's."""
+SOIL_LOSS, SOIL_SLOWNESS = 22.0, 1.08
+"""The same for the earth mode over usual soil, and its travel time over the aerial one's at high frequency."""
+END_TRIPS = 0.0, 1.0, 2.5
+"""In samples. Faults this near an end have no comb of their own, but the far end's may pass for another fault's."""
+STATED_SPREADS, UNSTATED_SPREADS = np.array([0.25, 0.5]), np.array([0.8, 1.6])
+"""Standard deviations of the logarithms of a bus's inductance and capacitance."""
+MOST_INDEPENDENT = 50.0
+"""A misfit is mostly echoes that the model lacks, so no more of its values than this count as independent."""
+LEAST_MISFIT = 0.02
+"""Of the ripple's energy: however well it fits, the model of a real line is no better."""
+STATED_SPEED_CHI2 = 4.0
+"""Two standard deviations."""
+_SPEEDS = np.arange(-9, 10) / 3
 
 
 @dataclass(frozen=True)
@@ -41,9 +57,11 @@ class Comb:
     resistance: float = RESISTANCES[0]
     stretch: float = 1.0
     """The line's travel time over the stated one."""
-    earth_stretch: float = 1.0
-    earth_rings: bool = False
-    """Over real soil the earth mode dies out within one trip, unless that is short."""
+    loss: float = SKIN_LOSSES[0]
+    over_soil: bool = True
+    """Otherwise the earth mode keeps the speed and the loss that it has at power frequency."""
+    earth_spread: float = 0.0
+    """In standard deviations: how much slower the earth mode is than expected."""
     correlation: float = 0.0
     sigma: float = np.inf
     """Of `share`, from the misfit and the unknown buses."""
@@ -66,18 +84,22 @@ def belief(comb: Comb, line: RungLine) -> float:
     return comb.correlation * STATED_ODDS ** sum(given is not None and bus != given for bus, given in buses)
 
 
-def whole_line_strength(ringing: Ringing, ripple: Ripple, line: RungLine, comb: Comb) -> float:
-    """How strongly what the fit leaves over rings with the whole line's round trip, as after a fault outside it."""
-    model = ripple.like(_log_size(ringing, line, comb))
-    left = replace(ripple, values=ripple.values - model * (model @ ripple.values) / (model @ model))
-    strongest = 0.0
-    for far in _choices(line.far, line):
-        far_reflection = far.reflection(ringing.s)
-        for reflection in (far_reflection * comb.near.reflection(ringing.s), -far_reflection):
-            trips_s, strength = comb_strength(ringing, left, reflection)
-            near = abs(trips_s / (2 * line.travel_s) - 1) < 3 * line.travel_sigma
-            strongest = max(strongest, strength[near].max(initial=0.0))
-    return float(strongest * np.linalg.norm(left.values) / np.linalg.norm(ripple.values))
+def outside_belief(ringing: Ringing, ripple: Ripple, line: RungLine) -> float:
+    """How well the whole line's own ringing fits, as after a fault beyond its far bus or behind its near one."""
+    s, best = ringing.s, 0.0
+    step = min(0.5 / (ringing.rate_hz * line.travel_s), line.travel_sigma)
+    stretches = 1 + np.arange(-3 * line.travel_sigma, 3 * line.travel_sigma, step)[:, None]
+    trip = np.exp(-2 * line.travel_s * (stretches * s + np.mean(SKIN_LOSSES) * ringing.root_s))
+    for near, far in zip(_choices(line.near, line), _choices(line.far, line), strict=False):
+        returned = far.reflection(s) * trip
+        beyond = -np.log(abs(1 - near.reflection(s) * returned))
+        models = ripple.like(np.vstack([beyond, beyond + np.log(abs(1 - returned))]))
+        best = max(best, float(_correlations(models, ripple).max()))
+    return best
+
+
+def _correlations(models: np.ndarray, ripple: Ripple) -> np.ndarray:
+    return models @ ripple.values / (np.linalg.norm(models, axis=1) * np.linalg.norm(ripple.values))
 
 
 def _choices(given: Termination | None, line: RungLine) -> list[Termination]:
@@ -105,7 +127,8 @@ def _candidates(ringing: Ringing, ripple: Ripple, line: RungLine) -> list[Comb]:
         comb = Comb(1 - share, near, bus) if far_side else Comb(share, bus, far)
         if len(combs) < CANDIDATES and all(abs(comb.share - other.share) > apart for other in combs):
             combs.append(comb)
-    return combs
+    ends = [trip / (2 * ringing.rate_hz * line.travel_s) for trip in END_TRIPS]
+    return combs + [Comb(share, near, far) for end in ends for share in (end, 1 - end)]
 
 
 def _best_start(ringing: Ringing, ripple: Ripple, line: RungLine, comb: Comb) -> Comb:
@@ -113,12 +136,13 @@ def _best_start(ringing: Ringing, ripple: Ripple, line: RungLine, comb: Comb) ->
 
     def best(options: list[Comb]) -> Comb:
         models = ripple.like(np.array([_log_size(ringing, line, option) for option in options]))
-        fits = models @ ripple.values / (np.linalg.norm(models, axis=1) * np.linalg.norm(ripple.values))
+        fits = _correlations(models, ripple)
         scored = (replace(option, correlation=float(fit)) for option, fit in zip(options, fits, strict=True))
         return max(scored, key=lambda option: belief(option, line))
 
-    earths = (False, True) if ringing.single_phase else (False,)
-    comb = best([replace(comb, resistance=r, earth_rings=rings) for r in RESISTANCES for rings in earths])
+    soils = (True, False) if ringing.single_phase else (True,)
+    comb = best([replace(comb, loss=loss, over_soil=soil) for loss in SKIN_LOSSES for soil in soils])
+    comb = best([replace(comb, resistance=resistance) for resistance in RESISTANCES])
     comb = best([replace(comb, far=bus) for bus in _choices(line.far, line)])
     return best([replace(comb, near=bus) for bus in _choices(line.near, line)])
 
@@ -126,66 +150,85 @@ def _best_start(ringing: Ringing, ripple: Ripple, line: RungLine, comb: Comb) ->
 def _log_size(ringing: Ringing, line: RungLine, comb: Comb) -> np.ndarray:
     s, modes = ringing.s, line.modes
 
-    def trips(nepers: float, slowness: float, earth_surge: float | None) -> list[np.ndarray]:
-        there_and_back = -2 * (nepers + s * (line.travel_s * slowness))
+    def trips(nepers: float, slowness: float, loss: float, earth_surge: float | None) -> list[np.ndarray]:
+        there_and_back = -2 * (nepers + line.travel_s * (slowness * s + loss * ringing.root_s))
         sides = (comb.near, comb.share), (comb.far, 1 - comb.share)
         return [bus.reflection(s, earth_surge) * np.exp(there_and_back * part) for bus, part in sides]
 
     shunt = comb.resistance
-    if comb.earth_rings:
-        earth = trips(modes.earth_nepers, modes.earth_slowness * comb.earth_stretch, modes.earth_surge)
+    if ringing.single_phase:
+        if comb.over_soil:
+            earth = trips(0.0, SOIL_SLOWNESS, SOIL_LOSS * np.exp(0.5 * comb.earth_spread), modes.earth_surge)
+        else:
+            slowness = modes.earth_slowness * (1 + 0.02 * comb.earth_spread)
+            earth = trips(modes.earth_nepers, slowness, 0.0, modes.earth_surge)
         shunt = shunt + modes.earth_surge * fault_impedance(*earth) / 2
-    elif ringing.single_phase:
-        shunt += modes.earth_surge / 4
-    near, far = trips(modes.aerial_nepers, comb.stretch, None)
+    # The stated travel time is the one at power frequency, to which skin effect has already added about 1 %.
+    near, far = trips(modes.aerial_nepers, comb.stretch / (1 + 0.007 * comb.loss), comb.loss, None)
     return log_ringing(near, far, shunt)
 
 
 def _refined(ringing: Ringing, ripple: Ripple, line: RungLine, start: Comb) -> Comb:
-    """Least squares over the place and everything else that moves a tooth, each held by how well it is known."""
+    """Least squares over the place and all else that moves a tooth, each held by how well it is known."""
     from scipy.optimize import least_squares
 
     sample = 1 / (ringing.rate_hz * line.travel_s)
-
-    def varied(bus: Termination, given: Termination | None, x: np.ndarray) -> Termination:
-        spread = 0.25 if bus == given else 0.8
-        return replace(
-            bus,
-            inductance_s=bus.inductance_s * np.exp(spread * x[0]),
-            capacitance_s=bus.capacitance_s * np.exp(2 * spread * x[1]),
-        )
-
-    def comb_at(x: np.ndarray) -> Comb:
-        return replace(
-            start,
-            share=float(np.clip(start.share + sample * x[0], 0, 1)),
-            stretch=1 + line.travel_sigma * x[1],
-            resistance=start.resistance * np.exp(1.5 * x[2]),
-            earth_stretch=1 + 0.02 * x[3],
-            near=varied(start.near, line.near, x[4:6]),
-            far=varied(start.far, line.far, x[6:8]),
-        )
-
-    def misfit(x: np.ndarray) -> np.ndarray:
-        model = ripple.like(_log_size(ringing, line, comb_at(x)))
-        return ripple.values - model * max(model @ ripple.values, 0.0) / (model @ model)
-
-    # A misfit is mostly echoes that the model lacks, so it is far from independent between frequencies.
-    independent = min(float((ripple.weights**2).sum()) / 4, 50.0)
     total = float(np.linalg.norm(ripple.values))
-    x, scale = np.zeros(8), total * np.sqrt((1 - start.correlation**2) / independent)
-    fit = least_squares(lambda x: np.r_[misfit(x) / scale, x[1:], x[0] / 20], x, method="lm", max_nfev=120, ftol=1e-4)
-    left = float(np.linalg.norm(misfit(fit.x)))
-    data = fit.jac[:-8] * scale * np.sqrt(independent) / max(left, 0.1 * total)
-    information = data.T @ data + fit.jac[-8:].T @ fit.jac[-8:]
-    others = np.delete(np.delete(information, 1, 0), 1, 1)
-    variance, at_known_speed = np.linalg.inv(information)[0, 0], np.linalg.inv(others)[0, 0]
+    independent = min(float((ripple.weights**2).sum()) / 4, MOST_INDEPENDENT)
+
+    def misfit(x: np.ndarray, correlation: float, hold: float = 1.0) -> np.ndarray:
+        model = ripple.like(_log_size(ringing, line, _varied(start, line, sample, x)))
+        left = ripple.values - model * max(model @ ripple.values, 0.0) / (model @ model)
+        scale = total * np.sqrt(max(1 - correlation**2, LEAST_MISFIT) / independent)
+        return np.r_[left / scale, x[0] / 20, hold * x[1], x[2:]]
+
+    def solved(x: np.ndarray, correlation: float, hold: float = 1.0) -> tuple[np.ndarray, np.ndarray, float]:
+        fit = least_squares(misfit, x, method="lm", max_nfev=80, ftol=1e-3, args=(correlation, hold))
+        fit.jac[1 - len(x), 1] = 1.0
+        left = (fit.fun[: -len(x)] ** 2).sum() * max(1 - correlation**2, LEAST_MISFIT) / independent
+        return fit.x, fit.jac, float(np.sqrt(max(1 - left, 0.0)))
+
+    x, _, correlation = solved(np.zeros(9), start.correlation)
+    # One comb may be far the stronger. Then the speed has many false optima, so try them all with either comb held.
+    comb = _varied(start, line, sample, x)
+    tried = np.tile(x, (2, len(_SPEEDS), 1))
+    tried[..., 1] = _SPEEDS
+    ratio = comb.stretch / (1 + line.travel_sigma * _SPEEDS)
+    tried[..., 0] = (np.array([comb.share * ratio, 1 - (1 - comb.share) * ratio]) - start.share) / sample
+    tried = np.vstack([x, *tried])
+    costs = np.array([(misfit(one, correlation) ** 2).sum() for one in tried])
+    # The stated speed stands unless the spectrum speaks against it. Its doubt stays in the deviation either way.
+    chosen = tried[(costs - STATED_SPEED_CHI2 * (tried[:, 1] == 0)).argmin()]
+    x, jacobian, correlation = solved(chosen, correlation, 100.0 if chosen[1] == 0 else 1.0)
+
+    spread = np.average((tried[:, 0] - x[0]) ** 2, weights=np.exp((costs.min() - costs) / 2))
+    information = jacobian.T @ jacobian
+    variance = np.linalg.inv(information)[0, 0]
+    at_known_speed = np.linalg.inv(np.delete(np.delete(information, 1, 0), 1, 1))[0, 0]
+    return replace(
+        _varied(start, line, sample, x),
+        near=start.near,
+        far=start.far,
+        correlation=correlation,
+        sigma=float(sample * np.sqrt(at_known_speed)),
+        speed_sigma=float(sample * np.sqrt(max(variance - at_known_speed, spread))),
+    )
+
+
+def _varied(start: Comb, line: RungLine, sample: float, x: np.ndarray) -> Comb:
+    """The comb moved by x: in samples for the place, and in standard deviations for the rest."""
+
+    def bus_at(bus: Termination, given: Termination | None, x: np.ndarray) -> Termination:
+        inductance, capacitance = np.exp((STATED_SPREADS if bus == given else UNSTATED_SPREADS) * x.clip(-6, 6))
+        return replace(bus, inductance_s=bus.inductance_s * inductance, capacitance_s=bus.capacitance_s * capacitance)
+
     return replace(
         start,
-        share=comb_at(fit.x).share,
-        stretch=comb_at(fit.x).stretch,
-        resistance=comb_at(fit.x).resistance,
-        correlation=float(np.sqrt(max(1 - (left / total) ** 2, 0.0))),
-        sigma=float(sample * np.sqrt(at_known_speed)),
-        speed_sigma=float(sample * np.sqrt(max(variance - at_known_speed, 0.0))),
+        share=float(np.clip(start.share + sample * x[0], 0, 1)),
+        stretch=1 + line.travel_sigma * x[1],
+        resistance=start.resistance * np.exp(1.5 * min(x[2], 6)),
+        loss=start.loss * np.exp(0.7 * min(x[3], 6)),
+        earth_spread=np.clip(x[4], -6, 6),
+        near=bus_at(start.near, line.near, x[5:7]),
+        far=bus_at(start.far, line.far, x[7:9]),
     )

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...records import Estimate, Event, Network, Refusal
 from ...records.estimate import Mark
-from ..dsp.combs import HIGHEST_RATE_HZ, USABLE_BAND, Ringing, natural_frequencies, ringing_of, ripple_of
+from ..dsp.combs import natural_frequencies, ripple_of
+from ..dsp.ringing import HIGHEST_RATE_HZ, USABLE_BAND, Ringing, ringing_of
 from ..grid.ringing import modes_of, termination_of
 from . import wave_two_end
-from .comb_fit import RungLine, belief, fit_combs, whole_line_strength
+from .comb_fit import RungLine, belief, fit_combs, outside_belief
 from .wave_ends import WaveEnd, came_by_another_line, earlier_place, interval_of, surprise, wave_ends, wave_estimate
 
 METHOD = "natural-frequency"
@@ -22,12 +23,14 @@ LEAST_RINGING_S = 8e-3
 """Records that end sooner after the first wave are travelling-wave records, most of them high-pass filtered."""
 LEAST_TEETH = 5
 """The usable band must hold this many teeth of the farthest fault's comb."""
-LEAST_CORRELATION = 0.55
-"""Below this the best comb explains under a third of the spectrum's ripple."""
+LEAST_CORRELATION = 0.62
+"""Below this the best comb explains under 40 % of the spectrum's ripple."""
+NEAR_TEETH, FAR_TEETH = 0.9, 0.4
+"""With less of a tooth in the clear band, the stretch between the fault and a bus cannot be told from none."""
 RIVAL = 0.85
 """A comb that fits this well against the best is not ruled out."""
-WHOLE_LINE = 0.5
-"""Of the best comb's correlation. If the whole line's comb is left over this strongly, the fault is not on it."""
+WHOLE_LINE = 0.9
+"""Of the best comb's correlation. If the healthy line's own comb fits this well, the fault may be outside it."""
 
 
 def locate_natural_frequency(event: Event, network: Network) -> Estimate | Refusal | None:
@@ -93,7 +96,14 @@ def locate_by_ringing(
     if not combs or beliefs.max() < LEAST_CORRELATION:
         return Refusal(METHOD, f"No comb of natural frequencies stands out in the current at {end.bus}.", line.id)
     best = combs[int(beliefs.argmax())]
-    if earlier is None and whole_line_strength(ringing, plain, rung, best) > WHOLE_LINE * best.correlation:
+    rivals = [index for index, value in enumerate(beliefs) if value > RIVAL * beliefs.max()]
+    # The number of teeth that the comb of the whole line has in the band that is clear of noise.
+    clear_teeth = float((plain.weights**2).sum()) / ringing.duration_s * 2 * path.travel_s
+    if any(combs[index].share * clear_teeth < NEAR_TEETH for index in rivals):
+        reason = f"The fault is behind {end.bus} or too near it: its natural frequencies lie above the clear band."
+        return Refusal(METHOD, reason, line.id)
+    at_far_end = any((1 - combs[index].share) * clear_teeth < FAR_TEETH for index in rivals)
+    if earlier is None and (at_far_end or outside_belief(ringing, plain, rung) > WHOLE_LINE * best.correlation):
         return Refusal(METHOD, "The whole line rings, so the fault is outside it or at its very end.", line.id)
 
     teeth = ", ".join(f"{hz:.0f}" for hz in natural_frequencies(ringing, sought)[:4])
@@ -107,7 +117,7 @@ def locate_by_ringing(
         end,
         shares[int(beliefs.argmax())],
         {"comb and reflection angles": best.sigma, "wave speed": best.speed_sigma},
-        rivals=tuple(share for share, value in zip(shares, beliefs, strict=True) if value > RIVAL * beliefs.max()),
+        rivals=tuple(shares[index] for index in rivals),
         flags=() if near else (f"the network gives no source at {end.bus}, so its reflection angle was fitted",),
         marks=(Mark(end.seen.trace.path, "ringing", ringing.start_s, ringing.start_s + ringing.duration_s),),
     )

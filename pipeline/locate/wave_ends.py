@@ -61,7 +61,10 @@ class WaveEnd:
     @cached_property
     def swing(self) -> np.ndarray:
         """The first wave as a vector of the two aerial modes."""
-        level = level_of(max(SWING_SCALE_S, self.arrival.scale_s), self.rate_hz)
+        return self.swing_at(max(SWING_SCALE_S, self.arrival.scale_s))
+
+    def swing_at(self, scale_s: float) -> np.ndarray:
+        level = level_of(0.99 * scale_s, self.rate_hz)
         at, scale = round(self.arrival.time_s * self.rate_hz), 2 ** (level - 1)
         start = max(0, at - 8 * scale)
         slopes = detail(aerial_modes(self.samples[:, start : at + 8 * scale]), level)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...records import Event, Network
-from ..dsp.combs import USABLE_BAND, natural_frequencies, ripple_of
+from ..dsp.combs import natural_frequencies, ripple_of
 from ..dsp.fronts import aerial_modes, detail, level_of
+from ..dsp.ringing import USABLE_BAND
 from ..dsp.wigner import TimeFrequency, wigner_ville
 from .natural_frequency import ringing_at, why_not_ringing
 from .wave_ends import WaveEnd, wave_ends

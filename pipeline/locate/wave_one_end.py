@@ -14,6 +14,8 @@ LEAST_ODDS = 4.5
 """Log odds that the clutter of real records seldom reaches."""
 SHARP_HZ = 400e3
 """Below this an echo is hardly a sample wide, and the natural frequencies make better use of the same echoes."""
+BLURRED_S = 5e-6
+"""Echoes wider than this, from a low rate or a slow front, lose their polarity in the bus's own response."""
 POLARITY_FLAG = "only the echoes' polarity tells this place from the one as far from the other end"
 
 
@@ -51,7 +53,8 @@ def _locate(recorded: list[WaveEnd], event: Event, network: Network) -> tuple[fl
     if earlier is None and any(crossed_the_line(end, best) for end in ends):
         reason = "The first wave ran the whole line and back, so it came from outside the line or from its very end."
         return 0.0, Refusal(METHOD, reason, line.id)
-    if best is None or best.odds < LEAST_ODDS:
+    blurred = earlier is None and all(end.echoes.width_s > BLURRED_S for end in ends)
+    if best is None or best.odds < (SURE_ODDS if blurred else LEAST_ODDS):
         where = "the fast record" if earlier is None else "the fast record near the place that the other records give"
         return 0.0, Refusal(METHOD, f"No echo from a fault stands out in {where}.", line.id)
 

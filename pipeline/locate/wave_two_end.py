@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...records import Estimate, Event, Line, Network, Refusal
+from ..dsp.echoes import FIRST_WAVE_S
 from ..dsp.fronts import CLEAN_CONTRAST, first_front
 from .wave_echoes import LENGTH_SIGMA, RIVAL_ODDS, SURE_ODDS, Match, echo_marks, match_echoes
 from .wave_ends import WaveEnd, came_by_another_line, earlier_place, surprise, wave_ends, wave_estimate
@@ -49,11 +50,13 @@ class _Pair:
 
     @property
     def polarity(self) -> float:
-        """Near 1 if the wave's current flowed into the line at both ends, near -1 if through it, else 0."""
+        """1 if the wave's current flowed into the line at both ends, -1 if through it, 0 if that is not clear."""
         if any(end.feed.currents is None for end in self.ends):
             return 0.0
-        first, second = (end.swing / np.linalg.norm(end.swing) for end in self.ends)
-        return float(first @ second) if abs(first @ second) > ALIGNED else 0.0
+        # The front itself may be hidden by ringing, and what follows it turned round by a close fault's echoes.
+        views = [end.swing for end in self.ends], [end.swing_at(end.arrival.scale_s) for end in self.ends]
+        cosines = np.array([a @ b / (np.linalg.norm(a) * np.linalg.norm(b)) for a, b in views])
+        return float(np.sign(np.sign(cosines[abs(cosines) > ALIGNED]).sum()))
 
 
 def locate_wave_two_end(event: Event, network: Network) -> Estimate | Refusal | None:
@@ -160,7 +163,7 @@ def _locate(pair: _Pair, event: Event, network: Network) -> Estimate | Refusal:
     elif echo is None:
         # Unconfirmed by echoes, the arrivals are only as good as the clocks.
         contrary = [m for m in matches if m.odds >= max(SURE_ODDS, matches[0].odds - RIVAL_ODDS)]
-        if contrary and not backed:
+        if contrary and not backed and spare_s > FIRST_WAVE_S:
             reason = f"{lag}, but the echoes give {path.km_at(contrary[0].share):.1f} km: the clocks are not common."
             return Refusal(METHOD, reason, line.id)
         if doubted and earlier is not None:
@@ -189,7 +192,7 @@ def _confirming(pair: _Pair, matches: list[Match]) -> Match | None:
     path = pair.ends[0].path
     timing_s = np.hypot(pair.sigma_s, max(end.echoes.width_s for end in pair.ends))
     for match in matches:
-        if match.odds < matches[0].odds / 2:
+        if match.odds < min(SURE_ODDS, matches[0].odds / 2):
             break
         miss_s = (2 * match.share - 1) * (match.travel_s or path.travel_s) - pair.lag_s
         if abs(miss_s) < 3 * (timing_s if match.travel_s else np.hypot(timing_s, pair.slack_s)):
