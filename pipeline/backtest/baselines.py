@@ -3,13 +3,17 @@
 Each takes the line as one series impedance, and its phasors from one cycle.
 """
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...records import Event, Line
+from ...records.patrol import PatrolEntry
 from ..dsp.phasors import TO_SEQUENCE, window_phasors
 from ..grid.constants import per_km, sequence_values
+from ..run import open_results
 
 REACTANCE, TAKAGI, NEGATIVE_SEQUENCE = BASELINES = "reactance", "takagi", "negative_sequence"
 
@@ -21,6 +25,13 @@ class Terminal(NamedTuple):
     amps: np.ndarray
     fault_type: str
     reversed_rotation: bool = False
+
+
+def stored_baselines(out: Path, asked: Sequence[tuple[PatrolEntry, str]]) -> list[dict[str, float]]:
+    """For each row of a log and its event in a results folder."""
+    with open_results(out) as results:
+        line = results.network.line
+        return [baseline_distances_km(results.load(name)[0], line(entry.line or "")) for entry, name in asked]
 
 
 def baseline_distances_km(event: Event, line: Line) -> dict[str, float]:

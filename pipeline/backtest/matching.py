@@ -114,12 +114,13 @@ def _by_time(entries: Sequence[PatrolEntry], events: Sequence[Candidate], tolera
 
 
 def _common_offset_s(late_s: list[float], rows: int) -> float:
-    """How late the log's clock is, if most rows agree on it."""
+    """How late the log's clock is, if most rows agree on it. Evenly spaced faults agree on several: the least wins."""
     ordered = np.sort(late_s)
     counts = np.searchsorted(ordered, ordered + SAME_OFFSET_S) - np.arange(len(ordered))
     if counts.max(initial=0) < max(LEAST_AGREEING, rows / 2):
         return 0.0
-    return float(np.median(ordered[counts.argmax() :][: counts.max()]))
+    likely = np.flatnonzero(counts >= 0.8 * counts.max())
+    return float(min((np.median(ordered[first : first + counts[first]]) for first in likely), key=abs))
 
 
 def _unlike(entry: PatrolEntry, event: Candidate) -> float:

@@ -23,7 +23,7 @@ SCORE_COLUMNS = {
     "row": "int64",
     "time": "datetime64[ns, UTC]",
     **dict.fromkeys(("group", "truth_status", "truth_line", "truth_bus", "truth_fault_type"), "string"),
-    **dict.fromkeys(("truth_km", "truth_error_km", "truth_ohm", "position_percent"), "float64"),
+    **dict.fromkeys(("truth_km", "truth_error_km", "truth_ohm", "position_percent", "log_late_s"), "float64"),
     **dict.fromkeys(("event_id", "matched_by", "outcome", "status", "line", "bus", "fault_type", "method"), "string"),
     **_JUDGED,
     **dict.fromkeys(("right_type", "grouped"), "boolean"),
@@ -57,6 +57,7 @@ def score_table(
                 **_truth(entry, network),
                 **judged,
                 "matched_by": found.by,
+                "log_late_s": (entry.time_ns - event["time"]) / 1e9 if entry.time_ns and event.get("time") else None,
                 "outcome": _outcome(event.get("status"), judged["right"], judged["misled"]),
                 "right_type": _same_type(entry, event.get("fault_type")),
                 "grouped": bool(own) and own == {p for p in found.records if p not in unused}

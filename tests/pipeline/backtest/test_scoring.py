@@ -62,6 +62,11 @@ def test_a_log_that_is_minutes_off_and_rounded_finds_its_faults(seed):
     assert matched([entry(s) for s in logged_s], events) == [str(n) if kept[n] else None for n in range(300)]
 
 
+def test_evenly_spaced_faults_take_the_smaller_of_two_offsets():
+    events = [candidate(str(n), 660 * n) for n in range(6)]
+    assert matched([entry(660 * n + 240) for n in range(5)], events) == list("01234")
+
+
 def test_a_log_in_local_time_is_noticed():
     events = [candidate(str(day), 86_400 * day) for day in range(4)]
     assert hours_off([entry(86_400 * day - 5 * 3600 + 70) for day in range(4)], events) == -5
