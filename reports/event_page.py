@@ -68,7 +68,7 @@ def _record_warnings(event: Event, found: Answer) -> list[str]:
     """The grouping's doubts, and those about the records from the faulted line's stations."""
     buses = {reach.bus for reach in found.reaches}
     used = [seen for seen in event.observations if seen.trace.bus in buses]
-    own = (f"{seen.trace.path}: {flag}" for seen in used for flag in (*seen.trace.flags, *seen.flags))
+    own = (f"{seen.trace.path}: {flag}" for seen in used for flag in seen.trace.flags)
     return list(dict.fromkeys((*event.flags, *own)))
 
 

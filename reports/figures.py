@@ -179,10 +179,11 @@ def _labels(bands: tuple[Band, ...], axis: str, shown: tuple[float, float] | Non
     labels = []
     for band in sorted((band for band in bands if band.label), key=lambda band: band.start):
         foot = band.kind == "window"
-        row = next(row for row in range(len(bands)) if taken.get((foot, row), -np.inf) < band.start)
-        taken[foot, row] = band.start + letter * len(band.label)
+        start = shown[0] if shown and band.start < shown[0] < band.end else band.start
+        row = next(row for row in range(len(bands)) if taken.get((foot, row), -np.inf) < start)
+        taken[foot, row] = start + letter * len(band.label)
         place = {"y": 0.05, "yanchor": "bottom"} if foot else {"y": 1, "yanchor": "top"}
-        place |= {"x": float(band.start), "xanchor": "left", "yshift": LABEL_PX * (row if foot else -row)}
+        place |= {"x": float(start), "xanchor": "left", "yshift": LABEL_PX * (row if foot else -row)}
         font = {"size": 10, "color": BAND_COLOURS[band.kind]}
         style = {"font": font, "showarrow": False, "borderpad": 0, "bgcolor": "rgba(255,255,255,0.65)"}
         labels.append(place | style | {"xref": "x", "yref": f"{axis} domain", "text": plain(band.label)})

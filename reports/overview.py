@@ -1,5 +1,6 @@
 """What shows only across many events: spots that fault again, and recorders that need a visit."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ FREE_CLOCK_S = 1.0
 GPS_CLOCK_S = 0.02
 """Two records of one fault may differ by up to a cycle in when they show its inception, and by no more."""
 MOST_FINDINGS = 5
+_PARTICULARS = re.compile(r"(?<=phase )[ABC]\b|(?<= )[\d.]+")
 
 
 @dataclass(frozen=True)
@@ -101,20 +103,31 @@ def recorder_health(records: Iterable[Row], events: Iterable[Row], network: Netw
     health = []
     for recorder in network.recorders:
         own = by_recorder.pop(recorder.name, [])
-        flags = Counter(flag for record in own for flag in _flags(record, event_flags.get(record["event_id"], ())))
         findings = _clock_findings(own, recorder.clock == "gps")
-        findings += [f"{flag} ({count} of {len(own)})" for flag, count in flags.most_common(MOST_FINDINGS)]
-        if len(flags) > MOST_FINDINGS:
-            findings.append(f"and {len(flags) - MOST_FINDINGS} rarer warnings, which are on the events' pages")
+        findings += _flag_findings([_flags(record, event_flags.get(record["event_id"], ())) for record in own])
         if findings:
             health.append(RecorderHealth(recorder.name, recorder.bus, len(own), tuple(findings)))
     return health
 
 
 def _flags(record: Row, event_flags: Iterable[str]) -> list[str]:
-    path, name = record["path"], record["recorder"]
-    named = (flag for flag in event_flags if path in flag or f" {name} " in f" {flag} ".replace('"', " "))
-    return list(dict.fromkeys(flag.removeprefix(f"{path}: ") for flag in (*record["flags"], *named)))
+    """An event's flag about a recorder's channels begins with its name and a colon."""
+    name = f"{record['recorder']}: "
+    named = (flag.removeprefix(name) for flag in event_flags if flag.startswith(name))
+    return list(dict.fromkeys(flag.removesuffix(".") for flag in (*record["flags"], *named)))
+
+
+def _flag_findings(by_record: list[list[str]]) -> list[str]:
+    """The commonest first. Flags that differ only in a phase or a figure count as one."""
+    kinds = [{_PARTICULARS.sub("", flag): flag for flag in flags} for flags in by_record]
+    counts = Counter(kind for own in kinds for kind in own)
+    findings = []
+    for kind, count in counts.most_common(MOST_FINDINGS):
+        first, *others = dict.fromkeys(own[kind] for own in kinds if kind in own)
+        findings.append(f"{first} ({'this or the like in ' * bool(others)}{count} of {len(by_record)})")
+    if len(counts) > MOST_FINDINGS:
+        findings.append(f"there are {len(counts) - MOST_FINDINGS} rarer warnings on the events' pages")
+    return findings
 
 
 def _clock_findings(records: list[Row], gps: bool) -> list[str]:

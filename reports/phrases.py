@@ -68,7 +68,9 @@ def polar(value: complex | None, unit: str) -> str:
     if value is None or not cmath.isfinite(value):
         return "–"
     size = abs(value)
-    if unit and size >= 1000:
+    if size < 0.005:
+        return f"0 {unit}"
+    if size >= 1000:
         size, unit = size / 1000, "k" + unit
     return f"{size:.{2 if size < 10 else 1 if size < 100 else 0}f} {unit} ∠ {math.degrees(cmath.phase(value)):z.0f}°"
 

@@ -5,7 +5,8 @@ from typing import TypeVar
 
 from ...records import Event, Network, Verdict
 from ...records.evidence import Chart, Evidence
-from .locus import distance_chart, impedance_chart
+from .distances import distance_chart, profile_chart
+from .locus import impedance_chart
 from .phasor_tables import phasor_tables
 from .relays import relay_figures
 from .scene import Scene
@@ -36,6 +37,7 @@ def gather_evidence(event: Event, verdict: Verdict, network: Network) -> Evidenc
         phasors=attempt("phasors", phasor_tables),
         analyses=(
             *attempt("impedance locus", impedance_chart),
+            *attempt("voltage profiles", profile_chart),
             *attempt("distance over time", distance_chart),
             *attempt("travelling waves", _fast_charts),
         ),

@@ -1,4 +1,4 @@
-"""How the fault looked from moment to moment: the impedance that each end saw, and each locator's distance."""
+"""The impedance that each end of the line saw, from load to the fault."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,6 @@ from ..dsp.fault_type import phases_of
 from ..dsp.phasors import window_phasors
 from ..grid.constants import per_km, sequence_values
 from .scene import Scene, View
-from .waveforms import X_LABEL
 
 STEPS_PER_CYCLE = 8
 MOST_CYCLES = 10
@@ -34,15 +33,15 @@ def impedance_chart(scene: Scene) -> Iterator[Chart]:
     whole = impedance_to(line, line.length_km, nominal_hz)[0]
     curves = [Curve("The whole line", np.array([0, whole.real]), np.array([0, whole.imag]), "guide")]
     curves += [Curve(f"Seen from {view.bus}", np.real(locus), np.imag(locus)) for view, locus in loci.items()]
-    if scene.verdict.place and (km := scene.verdict.place.distance_km) is not None:
-        to_fault = impedance_to(line, km, nominal_hz)[0]
+    if scene.reach:
+        to_fault = impedance_to(line, scene.reach.km, nominal_hz)[0]
         places = np.array([to_fault if view.bus == line.from_bus else whole - to_fault for view in loci])
         curves.append(Curve("The line up to the fault, from each end", np.real(places), np.imag(places), "point"))
     x_range, y_range = _first_view(whole, [locus[np.isfinite(locus)][-1] for locus in loci.values()])
     loop = "ABC"[phases[0]] + ("G" if len(phases) == 1 else "ABC"[phases[1]])
     caption = (
-        f"The {loop} loop as a distance relay measures it, in one-cycle windows from load to the first opening of a "
-        "pole. Fault resistance and infeed set its end aside from the line."
+        f"The {loop} loop as a distance relay would measure it from the record, in one-cycle windows from load to "
+        "the first opening of a pole. Fault resistance and infeed set its end aside from the line."
     )
     panel = Panel(f"Line {line.id}", "X, Ω primary", tuple(curves), y_range=y_range, height=2.7)
     yield Chart("impedance", "Impedance locus", caption, "R, Ω primary", (panel,), x_range, to_scale=True)
@@ -76,26 +75,3 @@ def _first_view(whole: complex, settled: list[complex]) -> tuple[tuple[float, fl
     margin = 0.2 * abs(whole)
     x_range, y_range = ((part.min() - margin, part.max() + margin) for part in (np.real(points), np.imag(points)))
     return x_range, y_range
-
-
-def distance_chart(scene: Scene) -> Iterator[Chart]:
-    line, place = scene.line, scene.verdict.place
-    if line is None or place is None or place.distance_km is None:
-        return
-    loci = {one.method: np.array(one.locus) for one in (*scene.estimates, place) if one.locus and one.line == line.id}
-    if not loci:
-        return
-    curves = [Curve(method, 1e3 * locus[:, 0], locus[:, 1]) for method, locus in loci.items()]
-    across_ms = np.array([0.0, 1.05 * max(curve.x.max() for curve in curves)])
-    low_km, high_km = place.distance_low_km or 0.0, place.distance_high_km or place.distance_km
-    edges = np.r_[across_ms, np.nan, across_ms], np.array([low_km, low_km, np.nan, high_km, high_km])
-    margin_km = max(high_km - low_km, 0.02 * line.length_km, *(abs(np.median(c.y) - place.distance_km) for c in curves))
-    panel = Panel(
-        f"Line {line.id}",
-        f"km from {line.from_bus}",
-        (*curves, Curve("The verdict's interval", *edges, "guide")),
-        y_range=(low_km - 1.3 * margin_km, high_km + 1.3 * margin_km),
-        height=1.8,
-    )
-    caption = "The distance from a window that slides through the fault. A sound result settles, and then stays level."
-    yield Chart("distance", "Distance over time", caption, X_LABEL, (panel,))

@@ -9,7 +9,9 @@ import numpy as np
 from ...records import Estimate, Event, Line, Network, Observation, Verdict
 from ...records.estimate import Mark
 from ...records.event import Feed
+from ...reports.answer import Reach, reach_of
 from ..dsp.fronts import FAST_HZ
+from ..events.analysis import LEAST_DEAD_TIME_S
 from ..locate.timeline import Timeline, first_shots, strength, timeline
 
 MOST_ENDS = 4
@@ -55,6 +57,10 @@ class Scene:
     def line(self) -> Line | None:
         place = self.verdict.place
         return self.network.line(place.line) if place and place.line is not None else None
+
+    @cached_property
+    def reach(self) -> Reach | None:
+        return reach_of(self.verdict.place, self.line) if self.verdict.place and self.line else None
 
     @cached_property
     def estimates(self) -> list[Estimate]:
@@ -104,9 +110,13 @@ class Scene:
         return sorted(ends, key=lambda view: (wanted.index(view.feed.line or ""), view.bus != first_bus))[:MOST_ENDS]
 
     def marks(self, seen: Observation) -> list[Mark]:
-        """What the estimates used of a record. Of marks with one label, the verdict's own stands."""
-        estimates = [*self.estimates, *([self.verdict.place] if self.verdict.place else [])]
-        return list({m.label: m for one in estimates for m in one.marks if m.path == seen.trace.path}.values())
+        """What the estimates used of a record. Of marks with one label in one shot, the verdict's own stands."""
+        estimates = [*([self.verdict.place] if self.verdict.place else []), *self.estimates]
+        kept: list[Mark] = []
+        for mark in (mark for one in estimates for mark in one.marks if mark.path == seen.trace.path):
+            if all(one.label != mark.label or abs(one.start_s - mark.start_s) > LEAST_DEAD_TIME_S for one in kept):
+                kept.append(mark)
+        return kept
 
     def _line_ids(self) -> list[str]:
         if self.line is None:

@@ -25,7 +25,9 @@ def spectral_charts(ends: list[FastEnd]) -> Iterator[Chart]:
     """Of one end: the natural-frequency locator's own steps if a record suits it, and else those of the first waves."""
     for end in ends:
         if ringing := end.found.ringing:
-            distribution = ringing.distribution._replace(time_s=ringing.distribution.time_s - end.first_s)
+            time_s, frequency_hz, density = ringing.distribution
+            shown = frequency_hz <= 2 * _comb_top_hz(ringing)
+            distribution = TimeFrequency(time_s - end.first_s, frequency_hz[shown], density[:, shown])
             subject = f"the current of {ringing.mode} at {end.view.bus}, as the natural-frequency locator splits it"
             yield from _decomposition(end, subject, ringing.time_s - end.first_s, ringing.components, distribution)
             yield _comb(end, ringing)
@@ -49,7 +51,9 @@ def _decomposition(
     panels = (Panel(name, "", (Curve("", 1e3 * time_s, row / np.abs(total).max()),), height=0.4) for name, row in rows)
     caption = f"The ensemble empirical mode decomposition of {subject}. The strongest components, fastest first."
     yield Chart("eemd", "EEMD components", caption, x_label, tuple(panels))
-    caption = "The components' Wigner-Ville distributions, summed. A line that rings shows as level ridges."
+    caption = (
+        "The components' Wigner-Ville distributions, summed. A wave is an upright stripe, and ringing a level one."
+    )
     panel = Panel(end.view.title, "kHz", picture=_picture(distribution), height=2.6)
     yield Chart("time-frequency", "Time and frequency", caption, x_label, (panel,))
 
@@ -59,11 +63,14 @@ def _comb(end: FastEnd, ringing: RingingPicture) -> Chart:
     panel = Panel(
         end.view.title, "dB", (Curve("", ringing.frequency_hz / 1e3, ringing.power_db),), tuple(teeth), height=1.8
     )
-    top_hz = 2.5 * max(ringing.natural_hz[:NAMED_TEETH], default=np.inf)
     caption = "The same distribution, summed over time. The nearer the fault, the further apart the teeth of its comb."
-    return Chart(
-        "comb", "Natural frequencies", caption, "kHz", (panel,), (0, min(top_hz, ringing.frequency_hz[-1]) / 1e3)
-    )
+    return Chart("comb", "Natural frequencies", caption, "kHz", (panel,), (0, _comb_top_hz(ringing) / 1e3))
+
+
+def _comb_top_hz(ringing: RingingPicture) -> float:
+    """High enough to show the comb, and low enough to tell its teeth apart."""
+    teeth_hz = ringing.natural_hz
+    return min(2.5 * teeth_hz[NAMED_TEETH - 1] if len(teeth_hz) >= NAMED_TEETH else np.inf, ringing.frequency_hz[-1])
 
 
 def _first_waves(end: FastEnd) -> tuple[np.ndarray, np.ndarray]:

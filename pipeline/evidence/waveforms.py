@@ -31,8 +31,8 @@ class Channels(NamedTuple):
 
 def channel_sets(feed: Feed) -> Iterator[Channels]:
     for quantity, unit, phases, residual in (
-        ("currents", "A", feed.currents, feed.residual_current),
-        ("voltages", "V", feed.voltages, feed.residual_voltage),
+        ("current", "A", feed.currents, feed.residual_current),
+        ("voltage", "V", feed.voltages, feed.residual_voltage),
     ):
         rows: list[tuple[str, Style, np.ndarray]] = []
         if phases is not None:
@@ -40,7 +40,8 @@ def channel_sets(feed: Feed) -> Iterator[Channels]:
         if residual is not None:
             rows.append(("Residual", "N", residual))
         if rows:
-            yield Channels(quantity, unit, rows, id(residual if phases is None else phases))
+            title = f"residual {quantity}" if phases is None else f"{quantity}s"
+            yield Channels(title, unit, rows, id(residual if phases is None else phases))
     if feed.line_voltage is not None:
         row = (f"Voltage {feed.line_voltage_phases}", "series", feed.line_voltage)
         yield Channels("line-to-line voltage", "V", [row], id(feed.line_voltage))
@@ -64,8 +65,8 @@ def waveform_charts(scene: Scene) -> list[Chart]:
     shown = first_shown_ms(ends)
     drawn: set[int] = set()
     caption = (
-        "Each record is aligned on the inception that it shows, whatever its clock says. The fault's stages are shaded "
-        "red, and the windows measured are blue bars. Drag to zoom; click twice to go back, and again for all of it."
+        "As recorded, each aligned on the inception that it shows, whatever its clock says. The fault's stages are "
+        "shaded red, and the windows measured are blue bars. Drag to zoom; double-click to go back."
     )
     charts = []
     if panels := tuple(panel for view in ends for panel in _panels(scene, view, POINTS, shown, drawn)):
@@ -92,10 +93,12 @@ def first_shown_ms(views: list[View]) -> tuple[float, float] | None:
 
 def _panels(scene: Scene, view: View, most: int, focus: tuple[float, float] | None, drawn: set[int]) -> Iterator[Panel]:
     """Currents, then voltages. A bus's voltages are drawn once, however many bays share them."""
+    bands = _bands(scene, view)
     for channels in channel_sets(view.feed):
         if channels.identity not in drawn:
             drawn.add(channels.identity)
-            yield waveform_panel(view, channels, most, focus, _bands(scene, view))
+            yield waveform_panel(view, channels, most, focus, bands)
+            bands = tuple(replace(band, label="") for band in bands)
 
 
 def _bands(scene: Scene, view: View) -> tuple[Band, ...]:
