@@ -118,6 +118,16 @@ class Solver:
             self.fault_volts, self.fault_amps, halves_km,
         )  # fmt: skip
 
+    def linearised(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """As `_linearise` about the solution, with the residuals that would be left were every error zero."""
+        residuals, jacobian, slope, own = self._linearise(resistive=True)
+        return (
+            residuals - jacobian @ np.where(np.isin(range(len(self.state)), self.unknown), 0, self.state),
+            jacobian,
+            slope,
+            own,
+        )
+
     def _settle(self) -> bool:
         for count in range(MOST_STEPS):
             moved_km, moved = self._step(damping=1.0 if count < 5 else 0.5)
@@ -160,9 +170,10 @@ class Solver:
         factor = np.exp(self.gains @ self.doubts)
         values = (self.measured + (self.state[: 2 * n] + 1j * self.state[2 * n : 4 * n]).reshape(2, n)) * factor
         parts = [Rows(self.sums[:, : 2 * n] @ values.ravel(), self.sums, self.sum_sigma)]
-        parts += [self._healthy(span, values) for span in problem.spans[1:]]
+        parts += [self._healthy(span, values) for span in problem.spans[0 if problem.healthy else 1 :]]
         parts += self._infeeds(values)
-        parts += self._faulted(values)[: 2 if resistive else 1]
+        resistive &= not problem.healthy
+        parts += [] if problem.healthy else self._faulted(values)[: 2 if resistive else 1]
         residuals, derivatives, sigma = (np.concatenate(column) for column in zip(*parts, strict=True))
         by_value = derivatives[:, : 2 * n]
         by_error = by_value * np.concatenate([factor, factor])

@@ -83,6 +83,10 @@ class Problem:
     """(window, channels, weights, sigma): a weighted sum that is zero."""
     suspects: list[Suspect] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
+    sets: list[tuple[Reading, str, np.ndarray]] = field(default_factory=list)
+    """Each measured set: its reading, `voltage` or `current`, and its channels."""
+    healthy: bool = False
+    """The first span has no fault either, as when `calibrate` learns from what passes through a line."""
     unsteadiness: float = 0.0
 
     def doubt(self, cause: str, sigma: Sequence[float] | np.ndarray) -> slice:
@@ -239,6 +243,7 @@ class Layout:
             errors = np.where(lost, unknown, errors)
             gauge = Gauge(*(np.nan_to_num(part) for part in gauge))
         channels = problem.channels(gauge, errors)
+        problem.sets.append((reading, kind, channels))
         if reading not in problem.readings:
             problem.readings.append(reading)
         voltage = kind == "voltage"
