@@ -6,6 +6,7 @@ import typer
 
 from ..records.errors import InputError
 from .commands.backtest import backtest
+from .commands.calibrate import calibrate
 from .commands.check import check
 from .commands.demo import demo
 from .commands.export import export
@@ -34,6 +35,7 @@ app.command("import")(import_)
 app.command()(check)
 app.command()(simulate)
 app.command()(backtest)
+app.command()(calibrate)
 
 
 @app.callback()

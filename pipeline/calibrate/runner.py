@@ -1,0 +1,122 @@
+"""A calibration: an ordinary run, the lessons of its events, a new network file, and a check on events held back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ...ingest import load_network
+from ...ingest.network import parse_network
+from ...ingest.network.edit import Revision, refuse_existing, save_new
+from ...ingest.sheets import read_patrol_log
+from ...ingest.wording import counted
+from ...records import InputError
+from ...records.patrol import PatrolEntry
+from ..backtest.matching import TOLERANCE_S, Candidate, match
+from ..run import open_results, run_inbox
+from ..run.progress import Journal, Progress
+from ..run.workers import Failure, open_workers
+from .findings import Findings, conclude
+from .lessons import Teaching, learn
+from .parameters import with_typical_constants
+from .validation import Trial, cross_validate
+
+BATCH = 10
+
+
+@dataclass(frozen=True)
+class Calibration:
+    findings: Findings
+    trials: list[Trial]
+    """Each patrolled fault, located with the old file and with one learnt without it."""
+    warnings: list[str]
+
+
+def calibrate(
+    inbox: Path,
+    network_file: Path,
+    out: Path,
+    truth_file: Path | None = None,
+    trips_file: Path | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Writes the new network file to `out`, which must not exist. Every input is checked before the run starts."""
+    refuse_existing(out)
+    network, text = load_network(network_file), Revision.of(network_file).text
+    entries = read_patrol_log(truth_file, network) if truth_file else ()
+    with TemporaryDirectory(prefix="faultloc-", ignore_cleanup_errors=True) as scratch:
+        results = Path(scratch)
+        outcome = run_inbox(inbox, network_file, results, trips_file, jobs, progress=progress)
+        journal = Journal(progress, warnings=list(outcome.summary["warnings"]))
+        if problems := outcome.totals.problems:
+            journal.warn(f"{counted(len(problems), 'record')} could not be used; `faultloc run` says why")
+        event_ids, patrols, nominal_hz = _events(results, entries, journal)
+        if not event_ids:
+            raise InputError(
+                f"{inbox}: no record here belongs to a recorder of {network_file}, so nothing can be learnt"
+            )
+        teachings = _teachings(results, event_ids, patrols, jobs, journal)
+        revise = partial(conclude, network=network, text=text, nominal_hz=nominal_hz)
+        findings = revise(teachings)
+        _refuse_invalid(findings.text, out)
+        save_new(out, findings.text)
+        trials = cross_validate(inbox, results, teachings, patrols, lambda kept: revise(kept).text, jobs, journal)
+    return Calibration(findings, trials, journal.warnings)
+
+
+def _events(
+    results: Path, entries: Sequence[PatrolEntry], journal: Journal
+) -> tuple[list[str], dict[str, PatrolEntry], float]:
+    """Every event's id, the log's row for each that has a place in it, and the nominal frequency."""
+    with open_results(results) as found:
+        events = [
+            Candidate(e.event_id, e.time_ns, e.verdict.status, e.verdict.place and e.verdict.place.line, e.records)
+            for e in found.summaries()
+        ]
+        nominal_hz = found.load(events[0].event_id)[0].observations[0].trace.nominal_hz if events else 0.0
+    matches = match(entries, events, {path for event in events for path in event.records}, TOLERANCE_S)
+    placed = [(entry, one) for entry, one in zip(entries, matches, strict=True) if entry.distance_km is not None]
+    if lost := [str(entry.row) for entry, one in placed if not one.event]:
+        journal.warn(f"no event was found for {counted(len(lost), 'row')} of the patrol log: {', '.join(lost[:20])}")
+    patrols = {one.event.event_id: entry for entry, one in placed if one.event and entry.line}
+    return [event.event_id for event in events], patrols, nominal_hz
+
+
+def _teachings(
+    results: Path, event_ids: list[str], patrols: Mapping[str, PatrolEntry], jobs: int | None, journal: Journal
+) -> list[Teaching]:
+    asked = [(event_id, patrols.get(event_id)) for event_id in event_ids]
+    batches = [asked[start : start + BATCH] for start in range(0, len(asked), BATCH)]
+    teachings = []
+    with open_workers(jobs) as workers:
+        for batch, result in journal.track("learning", workers.map(partial(_learn, results), batches), len(batches)):
+            if isinstance(result, Failure):
+                journal.warn(f"nothing was learnt from {counted(len(batch), 'event')}: {result.reason}")
+            else:
+                teachings += result
+    return sorted(teachings, key=lambda teaching: teaching.event_id)
+
+
+def _learn(results: Path, batch: list[tuple[str, PatrolEntry | None]]) -> list[Teaching]:
+    teachings = []
+    with open_results(results) as found:
+        network = with_typical_constants(found.network)
+        for event_id, patrol in batch:
+            try:
+                teachings.append(learn(*found.load(event_id), network, patrol))
+            except np.linalg.LinAlgError:  # records that fit no line at all have nothing to teach
+                continue
+    return teachings
+
+
+def _refuse_invalid(text: str, out: Path) -> None:
+    try:
+        parse_network(text, str(out))
+    except InputError as error:
+        raise InputError(
+            f"The records lead to values that no line can have, so nothing was written:\n{error}"
+        ) from None

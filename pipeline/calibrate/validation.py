@@ -1,0 +1,95 @@
+"""The gain on events that were not learnt from: each is read and located afresh, with a file made without it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...ingest.comtrade import RecordFiles, find_records, read_records
+from ...ingest.network import parse_network
+from ...records import Network, Verdict
+from ...records.patrol import PatrolEntry
+from ..events.analysis import analyse
+from ..events.binding import bind
+from ..events.recorders import record_path
+from ..locate.dispatch import locate
+from ..run import open_results
+from ..run.progress import Journal
+from ..run.workers import Failure, open_workers
+from .lessons import Teaching
+
+FOLDS = 5
+BATCH = 10
+
+
+class Score(NamedTuple):
+    """The error in percent of the line: infinite where the fault was not located on it."""
+
+    error_percent: float
+    inside: bool
+
+
+class Trial(NamedTuple):
+    event_id: str
+    old: Score
+    new: Score
+
+
+class _Task(NamedTuple):
+    text: str
+    cases: list[tuple[str, PatrolEntry, list[RecordFiles]]]
+
+
+def cross_validate(
+    inbox: Path,
+    results: Path,
+    teachings: Sequence[Teaching],
+    patrols: Mapping[str, PatrolEntry],
+    revise: Callable[[Sequence[Teaching]], str],
+    jobs: int | None,
+    journal: Journal,
+) -> list[Trial]:
+    """The patrolled faults are dealt into folds, line by line, and each fold's events are held back altogether."""
+    if not patrols:
+        return []
+    files = {found.path: found for found in find_records(inbox)}
+    with open_results(results) as found:
+        records = {event.event_id: event.records for event in found.summaries()}
+    dealt = sorted(patrols, key=lambda event_id: (patrols[event_id].line, event_id))
+    tasks = []
+    for fold in filter(None, (dealt[first::FOLDS] for first in range(FOLDS))):
+        text = revise([teaching for teaching in teachings if teaching.event_id not in fold])
+        cases = [(name, patrols[name], [files[path] for path in records[name] if path in files]) for name in fold]
+        tasks += [_Task(text, cases[start : start + BATCH]) for start in range(0, len(cases), BATCH)]
+    trials = []
+    with open_workers(jobs) as workers:
+        for task, result in journal.track("checking", workers.map(partial(_try, results), tasks), len(tasks)):
+            if isinstance(result, Failure):
+                journal.warn(f"{len(task.cases)} of the patrolled faults could not be located again: {result.reason}")
+            else:
+                trials += result
+    return sorted(trials)
+
+
+def score(verdict: Verdict, patrol: PatrolEntry, network: Network) -> Score:
+    place, km = verdict.place, patrol.distance_km or 0.0
+    if place is None or place.line is None or place.line != patrol.line or place.distance_km is None:
+        return Score(np.inf, False)
+    beyond_km = max((place.distance_low_km or 0.0) - km, km - (place.distance_high_km or 0.0))
+    error_percent = 100 * abs(place.distance_km - km) / network.line(place.line).length_km
+    return Score(error_percent, beyond_km <= (patrol.truth_error_km or 0.0))
+
+
+def _try(results: Path, task: _Task) -> list[Trial]:
+    network, trials = parse_network(task.text, "the new network file"), []
+    with open_results(results) as found:
+        for event_id, patrol, files in task.cases:
+            event, verdict = found.load(event_id)
+            recordings = {record_path(recording): recording for one in files for recording in read_records(one)}
+            seen = tuple(analyse(bind(recordings[one.trace.path], network)) for one in event.observations)
+            again = locate(replace(event, observations=seen), network)
+            trials.append(Trial(event_id, score(verdict, patrol, network), score(again, patrol, network)))
+    return trials
