@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StringConstraints, TypeAdapter
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, TypeAdapter
 
 FORMAT = 1
 """The newest format of the file that this version reads."""
@@ -46,9 +46,15 @@ def _list_type(item: Any, count: int) -> Any:
     return Annotated[tuple[item, ...], Field(min_length=count, max_length=count)]
 
 
-def _per_phase(wanted: str, **bounds: float) -> Key:
+def _not_nothing(gain: float) -> float:
+    if abs(gain) < 1e-3:
+        raise ValueError("too small")
+    return gain
+
+
+def _per_phase(wanted: str, number: Any) -> Key:
     spread = BeforeValidator(lambda value: value if isinstance(value, list) else [value] * 3)
-    return Key(Annotated[_list_type(_number_type(**bounds), 3), spread], f"{wanted}: one number, or three in a list")
+    return Key(Annotated[_list_type(number, 3), spread], f"{wanted}: one number, or three in a list")
 
 
 def _matrices(size: int) -> dict[str, Key]:
@@ -80,8 +86,11 @@ _OHMS = _number("primary ohms, as a number")
 _PER_KM = _number("primary ohms per km, as a number")
 _MICROSIEMENS = _number("microsiemens per km, as a number")
 _CHANNELS = Key(_list_type(_Channel, 3), 'three channel names, or numbers from 1, in phase order: ["IA", "IB", "IC"]')
-_GAIN = _per_phase("a factor between 0.001 and 1000", ge=1e-3, le=1e3)
-_SHIFT = _per_phase("degrees between -360 and 360", ge=-360, le=360)
+_GAIN = _per_phase(
+    "a factor between 0.001 and 1000, negative for reversed polarity",
+    Annotated[_number_type(ge=-1e3, le=1e3), AfterValidator(_not_nothing)],
+)
+_SHIFT = _per_phase("degrees between -360 and 360", _number_type(ge=-360, le=360))
 
 MATRIX_KEYS = ("r_ohm_per_km", "x_ohm_per_km", "b_us_per_km")
 SEQUENCE = {
@@ -178,7 +187,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "r0_ohm": _required(_OHMS),
         "x0_ohm": _required(_OHMS),
         "emf_kv": _number("the line-to-line voltage in kV (not volts), from 0 to 2000", ge=0, le=2000),
-        "emf_deg": _number("degrees between -360 and 360", ge=-360, le=360),
+        "emf_deg": _number("degrees between -360 and 360", _number_type(ge=-360, le=360)),
     },
     "load": {"bus": _BUS, "r_ohm": _required(_RESISTANCE), "x_ohm": _required(_OHMS)},
     "recorder": {

@@ -75,9 +75,7 @@ def conclude(teachings: Sequence[Teaching], network: Network, text: str, nominal
         found.lines += _wave_speed(line, times, nominal_hz, revision) if times else []
     found.bays += _corrections(network, list(fits.values()), _reversals(teachings, found.notes), revision)
     if silent:
-        found.notes.append(
-            f"Nothing is learnt of the constants of {', '.join(silent)}: no event gave voltages and currents at all ends."
-        )
+        found.notes.append(f"{', '.join(silent)}: not determined, as no event gave voltages and currents at all ends.")
     if not any(teaching.travel_times for teaching in teachings):
         found.notes.append("No wave speed is determined: that takes travelling-wave records from both ends of a line.")
     found.text = revision.text
