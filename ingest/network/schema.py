@@ -187,7 +187,7 @@ TABLES: dict[str, dict[str, Key]] = {
         "r0_ohm": _required(_OHMS),
         "x0_ohm": _required(_OHMS),
         "emf_kv": _number("the line-to-line voltage in kV (not volts), from 0 to 2000", ge=0, le=2000),
-        "emf_deg": _number("degrees between -360 and 360", _number_type(ge=-360, le=360)),
+        "emf_deg": _number("degrees between -360 and 360", ge=-360, le=360),
     },
     "load": {"bus": _BUS, "r_ohm": _required(_RESISTANCE), "x_ohm": _required(_OHMS)},
     "recorder": {
