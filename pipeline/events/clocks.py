@@ -121,7 +121,7 @@ class Clocks:
         return reading.offset_s if reading.telling and reading.reference == timing.reading.reference else None
 
     def expected(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far the clock of each record `b` should be ahead of that of `a`, and the spread of that. NaN if unknown."""
+        """How far the clock of each record `b` should be ahead of that of `a`, with the spread. NaN if unknown."""
         offset_s, spread_s, reference = np.full((3, len(self._sightings)), np.nan)
         numbers: dict[str, int] = {}
         for record, reading in self.readings.items():
@@ -181,7 +181,8 @@ class Clocks:
     def _learn(self, recorder: str) -> None:
         """Read the recorder's clock at each of its records, from its shots that have a time already."""
         timed = [(record, self.timings[number]) for number, record in self._seen[recorder] if number in self.timings]
-        knots = [self._knot(record, timing) for record, timing in timed if record not in self._doubtful]
+        sure = [(k, timing) for k, timing in timed if k not in self._doubtful and not self._sightings[k].inner]
+        knots = [self._knot(record, timing) for record, timing in sure]
         knots = knots or [self._knot(record, timing, self._tolerance_s) for record, timing in timed]
         track = Track(knots) if knots else None
         for _, record in self._seen[recorder]:

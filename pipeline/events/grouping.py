@@ -8,7 +8,7 @@ from .clocks import CLEARLY_OFF_S, IN_STEP_S, Clocks
 from .odds import HOUR_S
 from .outages import Occasion, outages
 from .pairing import Field, weigh_pairs
-from .reclosures import sequences
+from .reclosures import sequences, with_inner_shots
 from .shots import Matching, match, twins, with_undated
 from .sighting import Sighting
 
@@ -33,7 +33,7 @@ def group(sightings: Iterable[Sighting], network: Network, trips: Sequence[Trip]
 
     Give it all records at once, for each clock is learnt from every event that it took part in.
     """
-    ordered = sorted(sightings, key=lambda one: (one.time_ns is None, one.time_ns, one.key))
+    ordered = sorted(with_inner_shots(sightings), key=lambda one: (one.time_ns is None, one.time_ns, one.key))
     if not ordered:
         return []
     field = Field(ordered, network)
@@ -41,7 +41,8 @@ def group(sightings: Iterable[Sighting], network: Network, trips: Sequence[Trip]
     clocks = Clocks(ordered, matching.shots, matching.doubtful, network.clock_tolerance_s)
     faulty = [any(ordered[record].is_fault for record in shot) for shot in matching.shots]
     events = [sorted(event, key=lambda shot: not faulty[shot]) for event in sequences(field, matching.shots)]
-    found = sorted(((_group(ordered, matching, clocks, event), event[0]) for event in events), key=_order)
+    made = ((_group(ordered, matching, clocks, event), event[0]) for event in events)
+    found = sorted(((one, shot) for one, shot in made if one.keys), key=_order)
 
     def occasion(shot: int) -> Occasion:
         members = [ordered[record] for record in matching.shots[shot]]
@@ -75,23 +76,26 @@ def _order(found: tuple[Group, int]) -> tuple[bool, int, tuple[str, ...]]:
 
 
 def _group(sightings: Sequence[Sighting], matching: Matching, clocks: Clocks, event: list[int]) -> Group:
-    timing = clocks.timings.get(event[0])
     offsets_s: dict[str, float | None] = {}
+    shots: list[tuple[str, ...]] = []
     flags: list[str] = []
     for number in event:
-        shot = sorted(matching.shots[number], key=lambda record: sightings[record].key)
-        for record in shot:
-            one, offset_s = sightings[record], clocks.offset_s(record, number)
-            offsets_s[one.key] = None if offset_s is None else round(offset_s, 6)
-            flags += _placing_flags(one, record in matching.doubtful, alone=len(shot) == 1)
-            if offset_s and (own := clocks.timings.get(number)):
-                flags += _clock_flags(one, offset_s, sightings[own.witness])
-    shots = tuple(tuple(sorted(sightings[record].key for record in matching.shots[number])) for number in event)
-    for number, keys in zip(event[1:], shots[1:], strict=True):
-        is_fault = any(sightings[record].is_fault for record in matching.shots[number])
-        flags.append(f"{'a reclosure onto the fault' if is_fault else 'a further trigger'} is in {', '.join(keys)}")
+        shot = matching.shots[number]
+        records = sorted((sightings[record].key, record) for record in shot if not sightings[record].inner)
+        for key, record in records:
+            offset_s = clocks.offset_s(record, number)
+            offsets_s[key] = None if offset_s is None else round(offset_s, 6)
+            flags += _placing_flags(sightings[record], record in matching.doubtful, alone=len(shot) == 1)
+            if offset_s:
+                flags += _clock_flags(sightings[record], offset_s, sightings[clocks.timings[number].witness])
+        keys = tuple(key for key, _ in records)
+        if keys and shots:
+            is_fault = any(sightings[record].is_fault for record in shot)
+            flags.append(f"{'a reclosure onto the fault' if is_fault else 'a further trigger'} is in {', '.join(keys)}")
+        shots += [keys] if keys else []
+    timing = clocks.timings.get(event[0])
     time_ns = timing and timing.time_ns - round(sightings[timing.witness].lead_s * 1e9)
-    return Group(tuple(sorted(offsets_s)), time_ns, offsets_s, (), tuple(dict.fromkeys(flags)), shots)
+    return Group(tuple(sorted(offsets_s)), time_ns, offsets_s, (), tuple(dict.fromkeys(flags)), tuple(shots))
 
 
 def _placing_flags(one: Sighting, doubtful: bool, alone: bool) -> Iterator[str]:
@@ -113,7 +117,7 @@ def _clock_flags(one: Sighting, offset_s: float, witness: Sighting) -> Iterator[
         doubt = ", and as both are GPS clocks the event's hour may be the wrong one" * (one.gps and witness.gps)
         yield f"{one.recorder} is {abs(hours)} h {_way(hours)} {other}{doubt}; check the recorders' timezone"
     if one.gps and abs(rest_s) >= CLEARLY_OFF_S:
-        yield f"{one.recorder} has a GPS clock, yet is {abs(rest_s):.1f} s {_way(rest_s)} {other}; one has lost its lock"
+        yield f"{one.recorder} has a GPS clock, yet is {abs(rest_s):.1f} s {_way(rest_s)} {other}; check its lock"
     elif one.gps and abs(rest_s) > IN_STEP_S:
         yield (
             f"{one.recorder} has a GPS clock, yet is {abs(rest_s):.2f} s {_way(rest_s)} {other}; "

@@ -46,6 +46,8 @@ NOMINAL_HZ = 0.003
 OTHER_PHASES = -1.5
 QUIET = -3.5
 """A recorder that shows nothing was most likely triggered by hand."""
+INNER = -2.0
+"""Against a record being of the reclosure inside another, whose marks are not taken, rather than of its fault."""
 MISREAD = -7.0
 """A wrong inception spoils every mark at once, so together they never say more against a pair than this."""
 
@@ -61,6 +63,7 @@ class Marks:
         self._wave_deg, self._drop_deg = column("wave_deg"), column("drop_deg")
         self._duration_s, self._off_nominal_hz = column("duration_s"), column("off_nominal_hz")
         self._backward, self._quiet = column("backward") > 0, column("quiet") > 0
+        self.inner = column("inner") > 0
         self._phases = np.array([sum(1 << "ABC".index(phase) for phase in one.phases) for one in sightings], dtype=int)
         numbers = {line: k for k, line in enumerate(sorted({line for one in sightings for line in one.loads}))}
         bays = [(k, numbers[line], one.loads[line]) for k, one in enumerate(sightings) for line in sorted(one.loads)]
@@ -87,7 +90,8 @@ class Marks:
         )
         grid += LOAD.weigh(self._load_gap(a, b))
         grid = np.where(close_in_time, grid.clip(max=STEADY_GRID), grid)
-        return np.maximum(fault + grid + QUIET * (self._quiet[a] | self._quiet[b]), MISREAD)
+        kind = QUIET * (self._quiet[a] | self._quiet[b]) + INNER * (self.inner[a] != self.inner[b])
+        return np.maximum(fault + grid + kind, MISREAD)
 
     def _load_gap(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """On the line, of those that both records measure, where they agree best."""

@@ -25,6 +25,8 @@ OTHER_ONSET_S = 0.1
 """The chance that two recorders take different steps of one disturbance for its start, and how far apart those lie."""
 BURST_PER_S = 1 / 7200
 """Faults come in bursts, so that in the minutes around one the next is this likely, however quiet the year."""
+LEAST_UNSHARED = 0.1
+"""Of a recorder's records, the share that even its closest partner is taken to miss."""
 WITNESSES = 4
 """Links on either side in time that are heard on the state of the clocks."""
 RESET = 0.01
@@ -58,7 +60,7 @@ class Links:
     nearness: np.ndarray
     """The chance, before any has been seen, that what the one stamps the other stamps too."""
     stamps: np.ndarray
-    """How many the less busy of the two has made in all."""
+    """How many the less busy of the two has made in all, or as many of them as were tried."""
     rate_per_s: np.ndarray
     """How often the busier of the two makes one, around this time."""
 
@@ -100,7 +102,9 @@ class Scales:
         size = max(links.a.max(initial=0), links.b.max(initial=0)) + 1
         _, self._starts, self._row = np.unique(self._couple * size + links.a, return_index=True, return_inverse=True)
         self._column = np.unique(self._couple * size + links.b, return_inverse=True)[1]
-        self._unlearnt = _unlearnt(links, self._rest_s) * np.where(self._hours == 0, 1.0, WRONG_HOUR)
+        # An error in hours is learnt from records that look alike. Scheduled triggers also fall whole hours apart.
+        self._new_hour = np.where(links.likeness < 0, WRONG_HOUR**3, WRONG_HOUR)
+        self._unlearnt = _unlearnt(links, self._rest_s) * np.where(self._hours == 0, 1.0, self._new_hour)
         self._steady = np.zeros(len(links.a))
         self._density, self._share = self._unlearnt, links.nearness
         self.log_odds, self.chance = self._weighed(self._density)
@@ -117,8 +121,11 @@ class Scales:
 
     def _weighed(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         links = self.links
-        by_chance = links.rate_per_s + BURST_PER_S * (self._hours == 0)
-        log_odds = np.log(self._share * density / by_chance) + links.likeness
+        unshared = links.rate_per_s * (1 - self._share).clip(min=LEAST_UNSHARED)
+        by_chance = np.where(self._hours == 0, unshared + BURST_PER_S, links.rate_per_s)
+        # An error in hours lasts, so it is hard to believe of a couple whose other stamps it does not match up.
+        lasting = np.where(self._hours == 0, 1.0, (self._share / links.nearness).clip(max=1) ** 2)
+        log_odds = np.log(self._share * lasting * density / by_chance) + links.likeness
         return log_odds, _matched(np.exp(log_odds.clip(max=SURE)), self._row, self._column)
 
     def _listen(self) -> None:
@@ -142,7 +149,7 @@ class Scales:
             support[own] += chance[other] * self._agreement(own, other) * counts
         # Clocks whose links disagree with one another teach nothing. Those that agree leave little room for a jump.
         fresh = self._unlearnt * (RESET + odd / 2) / (RESET + heard)
-        self._density = fresh + support / (RESET + heard)
+        self._density = fresh + support / heard.clip(min=1)
         self._steady = 1 - fresh / self._density
 
     def _closest(self, own: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -165,7 +172,7 @@ class Scales:
         drift_s = np.minimum(DRIFT * np.abs(links.time_s[own] - links.time_s[other]) * ~held, links.window_s[own] / 4)
         slack_s = np.maximum(links.slack_s[own], links.slack_s[other]) + drift_s
         density = _onsets(self._rest_s[own] - self._rest_s[other], slack_s)
-        return density * np.where(self._hours[own] == self._hours[other], 1.0, WRONG_HOUR)
+        return density * np.where(self._hours[own] == self._hours[other], 1.0, self._new_hour[own])
 
 
 def _onsets(gap_s: np.ndarray, slack_s: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ BOTH_ENDS = 0.8
 MOST_IN_WINDOW = 256
 """Records compared with one, for each hour tried. Only stopped clocks crowd more into a few minutes."""
 HOUR_TRIALS = 16
-"""Comparisons across hours for each record. A wrong hour lasts, so that in a busy inbox a sample of records finds it."""
+"""Comparisons across hours for each record. A wrong hour lasts, so in a busy inbox a sample of records finds it."""
 LIKELY_HOURS = 3
 """Hours in which all a recorder's records are then sought: a partner's error, its own, and summer time."""
 UNLIKE = -4.0
@@ -130,6 +130,7 @@ class _Search:
         hours, allowed_s = whole_hours(apart_s), window_s(field.network, ~(field.gps[a] | field.gps[b]))
         likeness = field.marks.likeness(a, b, hours == 0)
         slack_s = np.hypot(field.slack_s[a], field.slack_s[b])
+        strides = np.where(np.isin(hours, [0, *likely_hours]), 1, stride)
         nearness = np.zeros(len(self.records))
         nearness[list(partners)] = list(partners.values())
         links = Links(
@@ -143,7 +144,7 @@ class _Search:
             locked=field.gps[a] & field.gps[b] | (field.recorder[a] == field.recorder[b]),
             likeness=likeness,
             nearness=nearness[field.source[b]],
-            stamps=np.minimum(len(own), self.stamps[field.source[b]]),
+            stamps=np.minimum(len(own), self.stamps[field.source[b]]) / strides,
             rate_per_s=np.maximum(self.rate_per_s[a], self.rate_per_s[b]),
         )
         return links[(np.abs(apart_s - hours * HOUR_S) <= allowed_s + slack_s) & ((hours == 0) | (likeness > UNLIKE))]

@@ -1,6 +1,7 @@
 """Which shots follow from an earlier one: a reclosure onto the fault, a second trigger, a record's continuation."""
 
 from cmath import rect
+from collections.abc import Iterable, Iterator
 from math import radians
 
 from .pairing import Field
@@ -19,6 +20,26 @@ OPEN = 0.1
 """Of the current that a phase carried before the fault. Less than this, and its pole is open."""
 SAME_UNBALANCE = 0.5
 """Faults on different phases lie at least twice this apart."""
+
+
+def with_inner_shots(sightings: Iterable[Sighting]) -> Iterator[Sighting]:
+    """Adds a sighting for each reclosure inside a record, which another recorder may have caught on its own."""
+    for one in sightings:
+        yield one
+        if one.time_ns is not None and one.reclosure_s is not None:
+            time_ns = one.time_ns + round((one.reclosure_s - one.lead_s) * 1e9)
+            yield Sighting(
+                one.key,
+                one.recorder,
+                one.bus,
+                one.gps,
+                time_ns,
+                one.slack_s,
+                fast=one.fast,
+                is_fault=True,
+                inner=True,
+                line=one.line,
+            )
 
 
 def sequences(field: Field, shots: list[list[int]]) -> list[list[int]]:
@@ -42,7 +63,7 @@ def _steps(field: Field, shots: list[list[int]]) -> list[tuple[float, int, int]]
     label = {record: number for number, shot in enumerate(shots) for record in shot}
     faulty = [any(sightings[record].is_fault for record in shot) for shot in shots]
     gaps_s: dict[tuple[int, int], float] = {}
-    proven, denied = set(), set()
+    proven, denied, reclosed = set(), set(), set()
     for records in field.records:
         cause = None
         for record in (record for record in records.tolist() if sightings[record].time_ns is not None):
@@ -51,8 +72,13 @@ def _steps(field: Field, shots: list[list[int]]) -> list[tuple[float, int, int]]
                 continue
             pair = before, after = label[cause], label[record]
             gaps_s[pair] = gap_s
-            if faulty[before] and gap_s > ONE_DISTURBANCE_S and _stayed_open(sightings[cause], sightings[record]):
+            if (
+                faulty[before]
+                and gap_s > ONE_DISTURBANCE_S
+                and _stayed_open(sightings[cause], sightings[record], before in reclosed)
+            ):
                 proven.add(pair)
+                reclosed.add(after)
             if not _follows(sightings[cause], sightings[record], gap_s, faulty[before], faulty[after]):
                 denied.add(pair)
             if faulty[after] or not faulty[before]:
@@ -63,7 +89,7 @@ def _steps(field: Field, shots: list[list[int]]) -> list[tuple[float, int, int]]
 def _follows(cause: Sighting, later: Sighting, gap_s: float, after_fault: bool, is_fault: bool) -> bool:
     if gap_s < SAME_INCEPTION_S:
         return False  # Unlike records of one instant, which only a stopped clock gives.
-    if gap_s <= ONE_DISTURBANCE_S:
+    if gap_s <= ONE_DISTURBANCE_S or later.inner:
         return True
     return gap_s <= QUICK_DEAD_TIME_S and (not is_fault or (after_fault and _same_fault(cause, later)))
 
@@ -79,7 +105,10 @@ def _same_fault(cause: Sighting, later: Sighting) -> bool:
     return len(ratios) < 2 or abs(ratios[0] - ratios[1]) < SAME_UNBALANCE
 
 
-def _stayed_open(cause: Sighting, later: Sighting) -> bool:
-    """Whether the line that fed the fault was still open before the later record, and was the one to move in it."""
-    line = cause.line
-    return line is not None and line == later.line and later.least_a[line] < OPEN * cause.least_a[line]
+def _stayed_open(cause: Sighting, later: Sighting, cause_is_reclosure: bool) -> bool:
+    """Whether the line that fed the fault was open before the later record, and was the one to move in it.
+
+    A line that carries no load at any time looks open too, so it must have been seen to carry some.
+    """
+    opened = later.idle and (cause_is_reclosure or later.least_a < OPEN * cause.least_a)
+    return opened and cause.line is not None and cause.line == later.line

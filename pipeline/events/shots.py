@@ -19,7 +19,9 @@ LOUDEST = -MISREAD + 1
 SAME_INCEPTION_S = 0.02
 """A recorder's two records of one inception, at two rates or from two triggers, time it alike to a cycle."""
 UNDATED_ALONE = 0.05
-"""For each shot that an undated record might belong to, the odds that its own shot has no other record."""
+"""The odds that an undated record is the only one of its shot, when just one other shot lacks its recorder."""
+EACH_MISSED = 0.5
+"""What each further shot that lacks its recorder adds to those odds: the two evidently trigger apart."""
 UNAMBIGUOUS = 10.0
 """The odds that an undated record needs."""
 MOST_UNDATED_CHOICES = 1000
@@ -45,7 +47,7 @@ def twins(field: Field) -> dict[int, int]:
     alike = field.marks.likeness(a, b, True) >= 0
     firsts: dict[int, int] = {}
     for earlier, later in zip(a[alike].tolist(), b[alike].tolist(), strict=True):
-        firsts[later] = firsts.get(earlier, earlier)
+        firsts[later] = firsts.get(earlier, int(earlier))
     return firsts
 
 
@@ -113,13 +115,14 @@ def _homes(field: Field, undated: list[int], shots: list[list[int]]) -> dict[int
     for source, records in by_source.items():
         partners = field.nearness[source]
         others = np.concatenate([label[:0], *(field.records[partner] for partner in sorted(partners))])
-        others = others[~np.isin(label[others], [NEVER, *label[field.records[source]]])]
+        others = others[~np.isin(label[others], [NEVER, *label[field.records[source]]]) & ~field.marks.inner[others]]
         if not 0 < len(others) <= MOST_UNDATED_CHOICES:
             continue
         numbers, shot = np.unique(label[others], return_inverse=True)
         near = np.log([partners[partner] for partner in field.source[others].tolist()])
         marks = (field.marks.likeness(np.full(len(others), record), others, False) + near for record in records)
         odds = np.exp([np.bincount(shot, likeness) / np.bincount(shot) for likeness in marks])
-        rivals = odds.sum(axis=1, keepdims=True) + odds.sum(axis=0) - 2 * odds + UNDATED_ALONE * len(numbers)
+        alone = UNDATED_ALONE + EACH_MISSED * (len(numbers) - 1)
+        rivals = odds.sum(axis=1, keepdims=True) + odds.sum(axis=0) - 2 * odds + alone
         homes |= {records[k]: int(numbers[j]) for k, j in np.argwhere(odds > UNAMBIGUOUS * rivals)}
     return homes

@@ -20,6 +20,12 @@ SURGE_OHM = 400.0
 """Of a typical overhead line. It only sets the unit of load."""
 LEAST_CHANGE = 0.003
 """Of the size before. A smaller change in a phasor is lost in noise and in the wander of the load."""
+IDLE = 0.3
+"""Of the largest RMS in a set. The DFT of a cycle of noise stays below this, and a live phase well above it."""
+CLEAR_CYCLES = 1.15
+"""A cycle that starts this long before inception ends clear of it."""
+LEAD_DEG = {"AB": 30.0, "BC": -90.0, "CA": 150.0}
+"""Of each line-to-line voltage on that of phase A, for rotation ABC."""
 SETTLING_CYCLES = 0.25
 """The first ringing after inception, which differs from station to station."""
 
@@ -49,6 +55,10 @@ class Sighting:
     """Those faulted in the last stage."""
     duration_s: float | None = None
     """Until the first pole opened anywhere, which every station feels at once."""
+    reclosure_s: float | None = None
+    """From inception to a reclosure onto the fault in the same record."""
+    inner: bool = False
+    """This stands for such a reclosure, and not for a record of its own."""
     off_nominal_hz: float | None = None
     backward: bool = False
     """The phases, as wired, rotate A-C-B."""
@@ -61,10 +71,12 @@ class Sighting:
     """The change in negative sequence over that in positive. Both spread alike, so all stations see the fault's own."""
     line: str | None = None
     """The one whose current changed most."""
+    least_a: float = 0.0
+    """The RMS current in that line's weakest phase before inception."""
+    idle: bool = False
+    """That current was only noise, or next to nothing beside the other phases'."""
     loads: Mapping[str, float] = field(default_factory=dict)
     """By line: the active power before inception, unsigned, as a share of a typical line's natural load."""
-    least_a: Mapping[str, float] = field(default_factory=dict)
-    """By line: the peak current of the weakest phase before inception."""
 
 
 def sight(observation: Observation, network: Network) -> Sighting:
@@ -80,19 +92,39 @@ def sight(observation: Observation, network: Network) -> Sighting:
         slack_s=TRIGGER_SLACK_S if inception_s is None else float(np.hypot(TRAVEL_S, 1 / trace.rate_hz)),
         fast=bool(trace.rate_hz >= FAST_HZ),
         is_fault=bool(observation.is_fault),
-        phases="".join(sorted(set(stages[-1].fault_type) - {"G"})) if stages else "",
+        phases="".join(sorted(set(stages[-1].fault_type) & set("ABC"))) if stages else "",
+        reclosure_s=float(observation.reclosure[0].start_s - (inception_s or 0.0)) if observation.reclosure else None,
         off_nominal_hz=float(off_nominal_hz) or None,
     )
     if NO_HEALTHY_CYCLE in observation.flags:
         lead_s = float((observation.end_s or 0.0) - (inception_s or 0.0))
         time_ns = None if seen.time_ns is None else seen.time_ns + round(lead_s * 1e9)
         return replace(seen, time_ns=time_ns, lead_s=lead_s, slack_s=TRIP_SLACK_S)
-    sets = _sets(trace)
-    if seen.fast or not sets:
-        return seen
-    if stages and stages[-1].end_s < sets[0].shape[1] / trace.rate_hz - 1 / trace.nominal_hz:
+    if stages and stages[-1].end_s < _length_s(trace) - 1 / trace.nominal_hz:
         seen = replace(seen, duration_s=float(stages[-1].end_s - stages[0].start_s))
-    return _measured(replace(seen, quiet=inception_s is None), observation, sets)
+    if seen.fast and not stages:
+        return seen
+    if sets := _sets(trace):
+        return _measured(seen, observation, sets)
+    return replace(seen, wave_deg=_switch_wave_deg(observation), backward=observation.rotation == "ACB")
+
+
+def _length_s(trace: Trace) -> float:
+    channels = (values for feed in trace.feeds for values in vars(feed).values() if isinstance(values, np.ndarray))
+    return max((values.shape[-1] for values in channels), default=0) / trace.rate_hz
+
+
+def _switch_wave_deg(observation: Observation) -> float | None:
+    """The point on the wave from the one line-to-line voltage of a feeder switch."""
+    trace = observation.trace
+    feed = next((feed for feed in trace.feeds if feed.line_voltage_phases in LEAD_DEG), None)
+    if feed is None or feed.line_voltage is None or observation.inception_s is None:
+        return None
+    period, onset = trace.rate_hz / observation.frequency_hz, observation.inception_s * trace.rate_hz
+    early = int(onset - CLEAR_CYCLES * period)
+    phasor = _phasors(feed.line_voltage[early : early + round(period)], early - onset, period) if early >= 0 else np.nan
+    lead_deg = LEAD_DEG[str(feed.line_voltage_phases)] * (-1 if observation.rotation == "ACB" else 1)
+    return float(np.angle(phasor, deg=True) - lead_deg) if abs(phasor) > 0 else None
 
 
 def _sets(trace: Trace) -> list[np.ndarray]:
@@ -106,7 +138,7 @@ def _measured(seen: Sighting, observation: Observation, sets: list[np.ndarray]) 
     period = trace.rate_hz / observation.frequency_hz
     width = round(period)
     onset = 1.5 * period if observation.inception_s is None else observation.inception_s * trace.rate_hz
-    early, late = int(onset - 1.15 * period), int(onset + SETTLING_CYCLES * period)
+    early, late = int(onset - CLEAR_CYCLES * period), int(onset + SETTLING_CYCLES * period)
     if width < 4 or early < 0 or late + width > sets[0].shape[1]:
         return seen
     standing, during = (np.array([rows[:, first : first + width] for rows in sets]) for first in (early, late))
@@ -115,11 +147,7 @@ def _measured(seen: Sighting, observation: Observation, sets: list[np.ndarray]) 
     place = {id(rows): k for k, rows in enumerate(sets) if np.isfinite(change[k]).all()}
     bays = [(feed, place[id(feed.currents)]) for feed in trace.feeds if id(feed.currents) in place]
     buses = [place[id(feed.voltages)] for feed in trace.feeds if id(feed.voltages) in place]
-    sizes, moves, least = (
-        np.abs(before).max(axis=1),
-        np.abs(change).max(axis=1),
-        np.abs(standing).max(axis=2).min(axis=1),
-    )
+    sizes, moves = np.abs(before).max(axis=1), np.abs(change).max(axis=1)
     main = max(bays, key=lambda bay: moves[bay[1]], default=None)
 
     def load(feed: Feed, k: int) -> float | None:
@@ -127,12 +155,12 @@ def _measured(seen: Sighting, observation: Observation, sets: list[np.ndarray]) 
         square = np.vdot(volts, volts).real
         return float(abs(np.vdot(before[k], volts).real) * SURGE_OHM / square) if square else None
 
-    seen = replace(
-        seen,
-        line=main[0].line if main and not seen.quiet else None,
-        loads={feed.line: share for feed, k in bays if feed.line and (share := load(feed, k)) is not None},
-        least_a={feed.line: float(least[k]) for feed, k in bays if feed.line},
-    )
+    loads = {feed.line: share for feed, k in bays if feed.line and (share := load(feed, k)) is not None}
+    seen = replace(seen, loads=loads, quiet=observation.inception_s is None and bool(sizes[list(place.values())].any()))
+    if main and not seen.quiet:
+        least_a = np.abs(before[main[1]]).min()
+        idle = least_a <= IDLE * standing[main[1]].std(axis=1).max()
+        seen = replace(seen, line=main[0].line, least_a=float(least_a), idle=bool(idle))
     bus = max(buses, key=lambda k: sizes[k], default=None)
     witnesses = (bus, main[1] if main else None)
     witness = next((k for k in witnesses if k is not None and moves[k] > LEAST_CHANGE * sizes[k]), None)
