@@ -24,6 +24,8 @@ _PAIR = r"(AB|BC|CA|L?1-?L?2|L?2-?L?3|L?3-?L?1|RY|YB|BR|RS|ST|TR|A-B|B-C|C-A)(?!
 _PAIR_STARTS = {"A": "AB", "1": "AB", "R": "AB", "B": "BC", "2": "BC", "Y": "BC", "S": "BC"}
 _MAGNITUDE = re.compile(r"RMS|(?<![A-Z])(?:MAG|ANG|THD)|有效值")
 _DERIVED = re.compile(r"DIF|BIAS|RESTR|REMOTE|(?<![A-Z])(?:D[IUV]Z?|IDL?)#|^[IUV]#R$|对侧|同步|РACЧ|ДИФ")
+_remembered = lru_cache(maxsize=4096)
+"""A recorder writes the same names in every record."""
 
 
 class Label(NamedTuple):
@@ -48,6 +50,7 @@ class Triad:
     """The names may just number the channels, so only the waveforms can tell."""
 
 
+@_remembered
 def fold(name: str) -> str:
     """Upper case, with single blanks, and the Cyrillic letters that look like Latin phase letters made Latin."""
     text = " ".join(unicodedata.normalize("NFKC", name).upper().translate(_LOOK_ALIKES).split())
@@ -65,6 +68,7 @@ def quantity_in_name(name: str) -> Quantity | None:
     return "current" if text.startswith("TW") else None
 
 
+@_remembered
 def is_residual(label: Label) -> bool:
     text = fold(label.name)
     if not label.quantity or _LETTERED_PHASE.search(text) or _MAGNITUDE.search(text):
@@ -74,6 +78,7 @@ def is_residual(label: Label) -> bool:
     return bool(re.search(pattern, text)) or label.phase.upper() == "N"
 
 
+@_remembered
 def line_pair(label: Label) -> str | None:
     """`AB`, `BC` or `CA` for a line-to-line voltage."""
     if label.quantity != "voltage" or _MAGNITUDE.search(text := fold(label.name)):
@@ -85,6 +90,7 @@ def line_pair(label: Label) -> str | None:
     return "CA" if match[1] == "BR" else _PAIR_STARTS.get(match[1].lstrip("L")[0], "CA")
 
 
+@_remembered
 def lone_phase(label: Label) -> str | None:
     """`A`, `B` or `C` for a channel that is in no set but says which phase it is."""
     if match := _LETTERED_PHASE.search(fold(label.name)):
@@ -92,6 +98,7 @@ def lone_phase(label: Label) -> str | None:
     return phase if (phase := fold(label.phase)) in ("A", "B", "C") else None
 
 
+@_remembered
 def words(text: str) -> tuple[str, ...]:
     """For comparing a line's name with a channel's, whatever parts them: `220kVAsh_2` gives ASH, 2."""
     return tuple(re.findall(r"\d+|[A-Z]+|[^\W\dA-Z_]", re.sub(r"\d+ ?(?:KV|КB)", " ", fold(text))))

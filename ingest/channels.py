@@ -58,6 +58,7 @@ class Survey:
         while math.gcd(self._stride, 30) > 1:
             self._stride += 1
         self._excerpts: dict[int, np.ndarray] = {}
+        self._swings: dict[Triple, float] = {}
         self._triads: dict[Quantity, list[Triad]] = {}
 
     @cached_property
@@ -103,7 +104,8 @@ class Survey:
         return self._spare(quantity, self.triads(quantity)) if self.has_waveforms else []
 
     def residuals(self, quantity: Quantity) -> list[int]:
-        return [index for index in self.spare(quantity) if is_residual(self.labels[index])]
+        named = [i for i, label in enumerate(self.labels) if label.quantity == quantity and is_residual(label)]
+        return named and sorted(set(named) & set(self.spare(quantity)))
 
     def residual_of(self, triad: Triad) -> int | None:
         """The residual channel that has the shape of the set's sum or, if the sum is too small to tell, follows it."""
@@ -143,8 +145,10 @@ class Survey:
 
     def swing(self, three: Triple) -> float:
         """Half the peak-to-peak value: of the middle phase for voltages, and of the largest for currents."""
-        swings = sorted(float(np.ptp(self.excerpt(index))) / 2 for index in three)
-        return swings[1] if self.labels[three[0]].quantity == "voltage" else swings[2]
+        if three not in self._swings:
+            swings = sorted(float(wave.max() - wave.min()) / 2 for wave in map(self.excerpt, three))
+            self._swings[three] = swings[1] if self.labels[three[0]].quantity == "voltage" else swings[2]
+        return self._swings[three]
 
     def live(self, triads: list[Triad]) -> list[Triad]:
         if len(triads) < 2:

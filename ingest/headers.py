@@ -15,7 +15,8 @@ _UNIT = r"(km|kilomet\w+|mi(?:les?)?|%)(?![a-z])"
 _SETTING = re.compile(r'(?m)(?:^|(?<=\d) +)[ \t]*"?([A-Za-z][^=:,"\r\n]{0,60})"?[ \t]*(?::=|[=:,])[ \t]*"?([^\s"]*)')
 _LOCATION = re.compile(
     r"(?im)(?:^|[ \t]{2}|(?<=\)) )[ \t\"]*(?P<kind>[DS]E_TW|TW|(?:[DS]E_)?Z-Based|Fault)?[ _]?(?:Location|Distance)"
-    rf"(?:[ _]to[ _]fault)? ?(?:[(\[]{_UNIT}[)\]])?\"?[ \t]*(?::=|[=:,])[ \t\"]*{_NUMBER}[ (]*(?:{_UNIT})?"
+    rf"(?:[ _]to[ _]fault)? ?(?:[(\[]{_UNIT}[)\]])?\"?[ \t]*(?::=|[=:,])[ \t\"]*{_NUMBER}"
+    rf"(?: *\(?{_UNIT}|(?![\d.,]*\d| [a-z]))"
 )
 
 
@@ -53,7 +54,7 @@ class RelayDistance:
 
 def line_settings(header: str) -> LineSettings | None:
     """None if the header holds no line settings. Secondary impedances are left out unless it gives both ratios."""
-    settings = _settings(header)
+    settings = _settings(header := _searchable(header))
     terminal = settings.get("LINEI", "IW")[-1:].upper()
     ct_ratio = _value(settings, f"CTR{terminal}", "CTRW", "CTR", "CTRATIO")
     vt_ratio = _value(settings, "PTRY", "PTR", "VTR", "PTRATIO", "VTRATIO")
@@ -75,7 +76,7 @@ def line_settings(header: str) -> LineSettings | None:
 
 def relay_distance(header: str) -> RelayDistance | None:
     """The first distance that the header gives, which is the one that the relay prefers."""
-    if not (match := _LOCATION.search(header)):
+    if not (match := _LOCATION.search(header := _searchable(header))):
         return None
     kind, (key_unit, number, unit) = (match["kind"] or "").upper(), match.groups()[1:]
     settings = _settings(header)
@@ -83,6 +84,11 @@ def relay_distance(header: str) -> RelayDistance | None:
     implied = None if _value(settings, "LL") == 100 else _length_unit(header, settings)
     method = "travelling wave" if "TW" in kind else "impedance" if "Z" in kind else None
     return RelayDistance(float(number.replace(",", ".")), _unit(unit or key_unit) or implied, method)
+
+
+def _searchable(header: str) -> str:
+    """Cut down to what a settings dump can be, so that no text makes the patterns slow."""
+    return "\n".join(re.sub(r"[ \t]{3,}", "  ", line[:300]) for line in header[:500_000].splitlines())
 
 
 def _settings(header: str) -> dict[str, str]:

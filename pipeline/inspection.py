@@ -13,6 +13,7 @@ from .events.analysis import analyse
 from .events.binding import bind_alone, trace_axis
 
 _CHUNK = 1 << 20
+_CYCLES_TO_JUDGE = 4
 
 
 def describe(recording: Recording) -> dict[str, Any]:
@@ -52,6 +53,11 @@ def _findings(recording: Recording) -> dict[str, Any]:
     survey = Survey(recording)
     # Without a rotating set of waves, the analysis only repeats the nominal frequency and the usual rotation.
     rotating = any(survey.is_balanced(t.indices) for t in (*survey.triads("voltage"), *survey.triads("current")))
+    doubts = [
+        f"{', '.join(recording.analog[i].name for i in triad.indices)} are not three like waves 120 degrees apart"
+        for triad in survey.triads("voltage")[:1]
+        if recording.time_s[-1] * trace.nominal_hz > _CYCLES_TO_JUDGE and not survey.is_balanced(triad.indices)
+    ]
     fault_s = seen.inception_s if seen.is_fault else None
     return {
         "rate_hz": trace.rate_hz,
@@ -59,7 +65,7 @@ def _findings(recording: Recording) -> dict[str, Any]:
         "rotation": seen.rotation if rotating else None,
         "fault_type": seen.fault_type if seen.is_fault else None,
         "inception_s": None if fault_s is None else float(trace_axis(recording).start_s + fault_s),
-        "flags": list(dict.fromkeys((*trace.flags, *seen.flags))),
+        "flags": list(dict.fromkeys((*trace.flags, *doubts, *seen.flags))),
     }
 
 

@@ -10,33 +10,43 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...records.errors import InputError
 from .config import Config
-from .rows import BLOCK_BYTES, Rows
+from .rows import Rows
 
+BLOCK_BYTES = 1 << 20
+"""Large enough to hide the cost of a call to Arrow."""
 _MISSING = (99999, 999999)
-_TEXT = re.compile(rb"[-+0-9.,;eEnNaA\s\x1a]+")
-_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_ROW = re.compile(rb"(?m)^(?:\d+,|.*?,[-+]?[\d.]+(?:[,eE]|$)).*")
+"""Any line with a number for a field, and so no title."""
 _ONE_SEPARATOR = bytes.maketrans(b"\r;", b"\n,")
-_FILLER = b" \t\0\x1a\xef\xbb\xbf\xff\xfe"
-"""Blanks, padding and byte-order marks. Without them, digits in any Unicode form are plain ASCII."""
+_FILLER = b' "\t\0\x1a\xef\xbb\xbf\xff\xfe'
+"""Blanks, quotes, padding and byte-order marks. Without them, digits in any Unicode form are plain ASCII."""
 
 
 def looks_ascii(head: bytes) -> bool:
-    start = head[:40].removeprefix(codecs.BOM_UTF8)
-    return start.startswith(_UTF16_MARKS) or bool(_TEXT.fullmatch(start) and re.search(rb"\d\s*[,;\t ]", start))
+    """Binary rows open with a small number in four bytes, and so with control characters."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return True
+    return min(head[:8], default=0) >= ord("\t") and bool(re.search(rb'\d"?[,;\t ]', head[:1000]))
 
 
 def read_ascii(stream: IO[bytes], size: int, config: Config) -> Iterator[Rows]:
-    width = 0
-    for block in _blocks(stream, size):
-        width = width or _width(block[: block.index(b"\n")].split(b","), config)
+    width = count = 0
+    for block, ended in _blocks(stream, size):
+        if not ended and count + block.count(b"\n") < config.declared_samples:
+            # The file was cut short, perhaps in the middle of a number.
+            block = block[: block.rfind(b"\n", 0, -1) + 1]
+        if not (first := _ROW.search(block)):
+            return
+        width = width or _width(first[0].split(b","), config)
         table, bits, damaged = _regular(block, width, config) or _irregular(block, width, config)
+        count += len(bits)
         if len(bits):
             _mark_missing(table[2:], config)
             yield Rows(table[0], table[1], table[2:], np.packbits(bits, axis=1, bitorder="little"), damaged)
 
 
-def _blocks(stream: IO[bytes], size: int) -> Iterator[bytes]:
-    """Runs of whole lines, each ended by one LF, with commas between bare fields."""
+def _blocks(stream: IO[bytes], size: int) -> Iterator[tuple[bytes, bool]]:
+    """Runs of lines, each ended by LF, with commas between bare fields; and whether the last had its own ending."""
     rest = b""
     for start in range(0, size, BLOCK_BYTES):
         data = rest + stream.read(min(BLOCK_BYTES, size - start))
@@ -45,11 +55,21 @@ def _blocks(stream: IO[bytes], size: int) -> Iterator[bytes]:
             return
         block, rest = data[:end], data[end:]
         if b";" in block[:200]:
-            block = block.replace(b",", b".")
+            block = _with_decimal_points(block)
         elif b"," not in block[:200]:
             block = re.sub(rb"(?<=[\d.])\0?[ \t][ \t\0]*(?=[-+\d.])", b",", block)
         if block := block.translate(_ONE_SEPARATOR, _FILLER + b"\r" * (b"\n" in block)).strip(b"\n"):
-            yield block + b"\n"
+            yield block + b"\n", not data[end - 1 : end].strip(b"\r\n" + _FILLER)
+
+
+def _with_decimal_points(block: bytes) -> bytes:
+    """Semicolons are the mark of a spreadsheet that writes decimal commas, and may group thousands with points."""
+    if (grouped := re.search(rb"-?\d+\.\d{3}(?!\d)", block)) and not re.search(rb"\.(?!\d{3}(?!\d))", block):
+        raise InputError(
+            f"the data file has semicolons and values such as {grouped[0].decode()}, whose point may group thousands; "
+            "save it with commas between the values and no grouping"
+        )
+    return block.replace(b",", b".")
 
 
 def _width(fields: list[bytes], config: Config) -> int:
@@ -82,6 +102,8 @@ def _regular(block: bytes, width: int, config: Config) -> tuple[np.ndarray, np.n
         return None
     # By way of a tensor, as `to_numpy` would load pandas.
     values = np.array(table.combine_chunks().to_batches()[0].to_tensor(null_to_nan=True, row_major=False)).T
+    if np.isnan(values[:2]).all(axis=0).any() and re.search(rb"(?m)^,+$", block):
+        return None  # A spreadsheet's empty row is no sample.
     trailing_comma = block.endswith(b",\n")
     tail_bytes = 2 * (width - len(numeric) - trailing_comma)
     if tail_bytes <= 0:
@@ -98,7 +120,7 @@ def _regular(block: bytes, width: int, config: Config) -> tuple[np.ndarray, np.n
 def _irregular(block: bytes, width: int, config: Config) -> tuple[np.ndarray, np.ndarray, int]:
     """A row of the wrong length keeps its place in time, but none of its values can be trusted."""
     numeric = 2 + len(config.analog)
-    rows = [line.split(b",") for line in block.split(b"\n") if line[:1].isdigit() and b"," in line]
+    rows = [line.split(b",") for line in _ROW.findall(block)]
     if rows and len(rows[-1]) < width - 1:
         rows.pop()  # The file was cut here.
     values = np.full((len(rows), numeric), np.nan)

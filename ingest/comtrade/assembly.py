@@ -10,7 +10,7 @@ from .config import Config, parse_config
 from .containers import Parts
 from .dates import read_start, trigger_delay_s
 from .files import IncompleteRecord
-from .samples import Samples, declared_samples, read_samples
+from .samples import Samples, read_samples
 from .time_axis import time_axis
 from .units import make_channel
 
@@ -29,7 +29,7 @@ def assemble(path: str, config: Config, samples: Samples, header: str, notes: li
     axis = time_axis(config, samples.stamps, samples.skips)
     start = read_start(config.start_line, config.revision, config.frequency_hz)
     trigger_s = trigger_delay_s(config.start_line, config.trigger_line)
-    count, declared = len(axis.time_s), declared_samples(config)
+    count, declared = len(axis.time_s), config.declared_samples
     flags = [*axis.flags, *([start.doubt] if start.doubt else [])]
     notes = [*notes, *axis.notes]
     if declared and declared != count:
@@ -62,6 +62,6 @@ def assemble(path: str, config: Config, samples: Samples, header: str, notes: li
     )
 
 
-def _status(name: str, rows: list[int], time_s: np.ndarray) -> StatusChannel:
-    initial = rows[:1] == [0]
+def _status(name: str, rows: np.ndarray, time_s: np.ndarray) -> StatusChannel:
+    initial = len(rows) > 0 and bool(rows[0] == 0)
     return StatusChannel(name, initial, tuple(time_s[rows[initial:]].tolist()) if len(rows) > initial else ())

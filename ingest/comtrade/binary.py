@@ -6,13 +6,13 @@ from typing import IO
 import numpy as np
 
 from .config import Config
-from .rows import BLOCK_BYTES, Rows
+from .rows import Rows
 
+BLOCK_BYTES = 1 << 17
+"""Small enough to stay in the processor's cache as float64."""
 _SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _NO_STAMP = 0xFFFFFFFF
 _PADDING = (b"\0", b"\x1a", b"\xff", b" ")
-_LARGEST_FLOAT = 1e37
-"""Writers mark a missing FLOAT32 sample with NaN or with the largest number there is."""
 
 
 def row_type(config: Config, form: str) -> np.dtype:
@@ -40,13 +40,12 @@ def read_binary(stream: IO[bytes], size: int, config: Config, form: str) -> Iter
         rows = _without_padding(stream.read(min(block_bytes, size - start)), layout)
         if not len(rows):
             return
+        raw = np.ascontiguousarray(rows["analog"].T)
         with np.errstate(invalid="ignore"):
-            analog = rows["analog"].T.astype(np.float64, order="C")
-        if form == "FLOAT32":
-            analog[np.abs(analog) > _LARGEST_FLOAT] = np.nan
-        elif config.revision != "1991" or form == "BINARY32":
+            analog = raw.astype(np.float64)
+        if form == "BINARY32" or (form == "BINARY" and config.revision != "1991"):
             # Revision 1991 marks with FFFF, which is also the everyday value -1, so it cannot be honoured.
-            analog[analog == np.iinfo(_SAMPLE_TYPES[form]).min] = np.nan
+            analog[raw == np.iinfo(raw.dtype).min] = np.nan
         stamps = np.where(rows["stamp"] == _NO_STAMP, np.nan, rows["stamp"])
         yield Rows(rows["number"].astype(np.float64), stamps, analog, rows["status"])
 

@@ -55,6 +55,12 @@ class Config:
     utc_offset_s: int | None = None
     clock_unlocked: bool = False
 
+    @property
+    def declared_samples(self) -> int:
+        """Some writers give each section's own count in place of its last number."""
+        ends = [end for _, end in self.rates]
+        return max(ends, default=0) if ends == sorted(ends) else sum(ends)
+
 
 def parse_config(text: str) -> Config:
     """Raises InputError, naming the line, for what cannot be understood."""
@@ -68,6 +74,8 @@ def parse_config(text: str) -> Config:
     status_at, tail_at = 2 + analog_count, 2 + analog_count + status_count
     analog = tuple(_analog(row) for row in rows[2:status_at])
     tail = rows[tail_at:]
+    if stray := next((row for row in rows[status_at:tail_at] if len(row[1]) < 2), None):
+        raise _mistake(stray, "a status channel", "the channel counts on line 2 are probably too high")
     if tail and len(_filled(tail[0][1])) > 2:
         raise _mistake(tail[0], "the line frequency", "the channel counts on line 2 are probably too low")
     frequency_hz, rates, rest = _sampling(tail)
@@ -79,7 +87,7 @@ def parse_config(text: str) -> Config:
     return Config(
         *_identity(rows[0][1]),
         analog=analog,
-        status_names=tuple(fields[1] if len(fields) > 1 else "" for _, fields in rows[status_at:tail_at]),
+        status_names=tuple(fields[1] for _, fields in rows[status_at:tail_at]),
         frequency_hz=frequency_hz,
         rates=rates,
         start_line=",".join(rest[0][1]),
@@ -142,7 +150,7 @@ def _sampling(rows: list[Row]) -> tuple[float | None, tuple[tuple[float, int], .
     rest = rows[len(singles) + len(rates) :]
     if rest and not singles:
         raise _mistake(rest[0], "the line frequency and the rates", "check the channel counts on line 2")
-    return singles[0] if len(singles) == 2 else None, tuple(rates), rest
+    return singles[0] if len(singles) == 2 else None, tuple(rate for rate in rates if any(rate)), rest
 
 
 def _filled(fields: list[str]) -> list[str]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from ...records.errors import InputError
+from ..text import decode_text
 from . import limits
 from .files import ARCHIVE_SUFFIXES, IncompleteRecord, group_names, is_litter
 
@@ -53,7 +54,12 @@ class Parts:
 def open_parts(sources: tuple[Source, ...]) -> Iterator[Parts]:
     """`sources` are a configuration with its companions, or one combined file."""
     main, companions = sources[0], {source.name[-3:].lower(): source for source in sources[1:]}
-    if _MARKER.search(main.head(200)):
+    head = main.head(400)
+    if not _MARKER.search(head) and _MARKER.search(head.replace(b"\0", b"")):
+        limits.refuse_over(limits.TEXT_BYTES, main.size, "bytes of UTF-16 text")
+        main = Source.in_memory(main.name, decode_text(main.head(main.size)).encode())
+        head = main.head(400)
+    if _MARKER.search(head):
         with main.open() as file:
             yield _combined(file, main.size)
         return
@@ -117,6 +123,8 @@ def _members(file: IO[bytes], prefix: str) -> list[Source]:
         raise IncompleteRecord("the archive is cut short or damaged; copy it again") from error
     limits.refuse_over(limits.ARCHIVE_MEMBERS, len(archive.infolist()), "members")
     members = [member for member in archive.infolist() if _wanted(member.filename) and not is_litter(member.filename)]
+    if any(member.header_offset < 0 for member in members):
+        raise InputError("the archive is damaged; copy it again")
     if any(member.flag_bits & _ENCRYPTED for member in members):
         raise InputError("the archive needs a password; unpack it into the inbox")
     return [Source(prefix + member.filename, member.file_size, partial(archive.open, member)) for member in members]

@@ -75,7 +75,7 @@ def group_names(names: Iterable[str]) -> tuple[list[tuple[str, ...]], list[str]]
     spellings: dict[str, list[str]] = {}
     for name in names:
         spellings.setdefault(name.casefold(), []).append(name)
-    records = [(name,) for name in names if name.lower().endswith(".cff")]
+    records: list[tuple[str, ...]] = [(name,) for name in names if name.lower().endswith(".cff")]
     for name in (name for name in names if name.lower().endswith(".cfg")):
         choices = (spellings.get((name[:-4] + suffix).casefold()) for suffix in _COMPANIONS)
         records.append((name, *(_nearest(name, choice) for choice in choices if choice)))

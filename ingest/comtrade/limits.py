@@ -12,7 +12,7 @@ ANALOG_CHANNELS = 2_000
 STATUS_CHANNELS = 20_000
 VALUES = 500_000_000
 """Samples times analogue channels."""
-TOGGLES = 1_000
+TOGGLES = 500
 """Kept for one status channel. A contact that moves more often is chattering, or is a clock."""
 
 

@@ -44,7 +44,7 @@ def from_object(record: "Comtrade") -> Recording:
     )
     values = np.array([np.asarray(channel)[:count] for channel in record.analog], np.float32).reshape(-1, count)
     changes = (np.diff(np.asarray(channel)[:count], prepend=0) for channel in record.status)
-    toggles = [np.flatnonzero(change)[: limits.TOGGLES].tolist() for change in changes]
+    toggles = [np.flatnonzero(change)[: limits.TOGGLES] for change in changes]
     stamps_us = time_s[:count] * 1e6 if cfg.timestamp_critical else np.zeros(count)
     samples = Samples(record.ft, values, stamps_us, {}, toggles)
     return assemble(str(cfg.file_path or record.file_path or "record"), config, samples, record.hdr or "", [])

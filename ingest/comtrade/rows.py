@@ -1,11 +1,8 @@
-"""What the binary and the ASCII decoder both deliver."""
+"""What the binary and the ASCII decoder both deliver, a block at a time so that memory stays near the result."""
 
 from dataclasses import dataclass
 
 import numpy as np
-
-BLOCK_BYTES = 1 << 20
-"""Data are decoded a block at a time, which keeps the work in the processor's cache and the memory near its result."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,12 @@ from .config import Config
 from .files import IncompleteRecord
 from .rows import Rows
 
+_BITS = (1 << np.arange(8, dtype=np.uint8))[:, None]
 _HEAD_BYTES = 1 << 16
 _MOST_DAMAGED = 0.1
 """The share of unreadable rows beyond which the readable ones are not to be trusted either."""
+_LARGEST_VALUE = 1e12
+"""No measurement is larger. Writers mark a missing FLOAT32 sample with NaN or with the largest number there is."""
 _MOST_SKIPS = 100
 """Sample numbers that skip more often than this are not counting samples."""
 
@@ -29,7 +32,7 @@ class Samples:
     stamps: np.ndarray
     skips: dict[int, int]
     """For each row whose number jumps ahead, how many samples were skipped before it."""
-    toggles: list[list[int]]
+    toggles: list[np.ndarray]
     """For each status channel, the rows at which it changes. Row 0 is among them if it starts high."""
     damaged: int = 0
 
@@ -41,7 +44,7 @@ def read_samples(stream: IO[bytes], size: int, config: Config) -> Samples:
     channels = len(config.analog)
     gains, offsets = np.array([(spec.gain, spec.offset) for spec in config.analog]).reshape(-1, 2).T[:, :, None]
     values, stamps = _allocate(channels, expected)
-    toggles: list[list[int]] = [[] for _ in config.status_names]
+    toggles = [np.empty(0, int)] * len(config.status_names)
     skips: dict[int, int] = {}
     count = damaged = 0
     last: Rows | None = None
@@ -53,9 +56,9 @@ def read_samples(stream: IO[bytes], size: int, config: Config) -> Samples:
             more_values[:, :count], more_stamps[:count] = values[:, :count], stamps[:count]
             values, stamps = more_values, more_stamps
         with np.errstate(over="ignore", invalid="ignore"):
-            scaled = values[:, count : count + kept]
-            scaled[:] = rows.analog[:, :kept] * gains + offsets
-        scaled[np.isinf(scaled)] = np.nan
+            raw, scaled = rows.analog[:, :kept], values[:, count : count + kept]
+            np.add(np.multiply(raw, gains, out=raw), offsets, out=scaled)
+        scaled[np.abs(scaled) > _LARGEST_VALUE] = np.nan
         stamps[count : count + kept] = rows.stamps[:kept]
         _add_toggles(toggles, rows.status[:kept], last, count)
         if len(skips) <= _MOST_SKIPS:
@@ -79,7 +82,7 @@ def _open(stream: IO[bytes], size: int, config: Config) -> tuple[str, Iterator[R
     stream.seek(start)
     if looks_ascii(head):
         most = size // (2 * (2 + len(config.analog) + len(config.status_names)) - 1) + 1
-        return "ASCII", read_ascii(stream, size, config), min(declared_samples(config), most)
+        return "ASCII", read_ascii(stream, size, config), min(config.declared_samples, most)
     # Four-byte samples may be integers or floats, so only plain BINARY can stand in for a format that does not fit.
     forms = [form for form in (config.form, "BINARY") if form not in (None, "ASCII")]
     for form in forms:
@@ -93,11 +96,6 @@ def _open(stream: IO[bytes], size: int, config: Config) -> tuple[str, Iterator[R
     )
 
 
-def declared_samples(config: Config) -> int:
-    ends = [end for _, end in config.rates]
-    return max(ends, default=0) if ends == sorted(ends) else sum(ends)
-
-
 def _allocate(channels: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
     limits.refuse_over(limits.VALUES, rows * max(channels, 2), "analogue values")
     return np.empty((channels, rows), np.float32), np.empty(rows)
@@ -105,21 +103,21 @@ def _allocate(channels: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _rows_to_keep(steps: np.ndarray, count: int, config: Config) -> int:
     """Rows past the declared end are samples while their numbers go on counting, and leftovers after that."""
-    if not (declared := declared_samples(config)):
+    if not (declared := config.declared_samples):
         return len(steps)
     spare_at = max(declared - count, 0)
     breaks = np.flatnonzero((steps[spare_at:] != 1) & (steps[spare_at:] != 1 - 2**16))
     return spare_at + int(breaks[0]) if len(breaks) else len(steps)
 
 
-def _add_toggles(toggles: list[list[int]], status: np.ndarray, last: Rows | None, count: int) -> None:
-    if not status.size:
+def _add_toggles(toggles: list[np.ndarray], status: np.ndarray, last: Rows | None, count: int) -> None:
+    if not status.size or min(map(len, toggles), default=limits.TOGGLES) == limits.TOGGLES:
         return
     alike = last is not None and last.status.shape[1] == status.shape[1]
-    before = last.status[-1:] if last and alike else np.zeros_like(status[:1])
-    changes = status ^ np.concatenate([before, status[:-1]])
-    rows = np.flatnonzero(changes.any(axis=1))
-    bits = np.unpackbits(changes[rows], axis=1, bitorder="little")[:, : len(toggles)]
-    for channel in np.flatnonzero(bits.any(axis=0)):
-        if room := limits.TOGGLES - len(toggles[channel]):
-            toggles[channel] += (count + rows[np.flatnonzero(bits[:, channel])[:room]]).tolist()
+    status = np.concatenate([last.status[-1:] if last and alike else np.zeros_like(status[:1]), status])
+    changes = np.ascontiguousarray((status[1:] ^ status[:-1]).T)
+    rows = np.flatnonzero(changes.any(axis=0))
+    bits = (changes[:, None, rows] & _BITS).reshape(8 * len(changes), len(rows))[: len(toggles)] != 0
+    for channel in np.flatnonzero(bits.any(axis=1)).tolist():
+        new = rows[bits[channel].nonzero()[0][: limits.TOGGLES - len(toggles[channel])]] + count
+        toggles[channel] = np.concatenate([toggles[channel], new])

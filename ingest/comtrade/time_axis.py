@@ -20,6 +20,9 @@ _LEAST_STRETCH = 1e-4
 """Stamps that drift from the rate by less than this show only their writer's arithmetic."""
 _GAP = 1.5
 """A step this many periods long has lost a sample."""
+_MOST_GAPS = 50
+"""With more, the stamps show a slower rate than was declared."""
+_STAMPS_USED = "the time stamps show the sampling to be off its declared rate, and are used"
 _CHUNK = 1 << 18
 _LONGEST_RECORD_S = 366 * 86_400
 
@@ -43,6 +46,8 @@ def time_axis(config: Config, stamps: np.ndarray, skips: dict[int, int]) -> Time
     tick_s = stamp_unit_s(config.start_line) * config.multiplier
     if sections:
         axis = _checked(sections, stamps, tick_s) if usable else None
+        if not axis and usable and config.frequency_hz:  # Some writers give the rate in samples a cycle.
+            axis = _checked([(rate * config.frequency_hz, a, b) for rate, a, b in sections], stamps, tick_s)
         axis = axis or _from_rates(sections, skips, stamps_disagree=usable)
     elif usable:
         axis = TimeAxis(_from_stamps(stamps, _plausible_tick_s(stamps, tick_s, config)))
@@ -130,6 +135,8 @@ def _corrected(sections: list[Section], stamps: np.ndarray, tick_s: float) -> Ti
     for rate_hz, first, stop in sections:
         period = 1 / (rate_hz * tick_s)
         starts = sorted({first if last_period else 0, *_jumps(stamps, first, stop, _GAP * period + 1)})
+        if len(starts) > _MOST_GAPS:
+            return TimeAxis(_from_stamps(stamps, tick_s), notes=(_STAMPS_USED,))
         for begin, end in zip(starts, [*starts[1:], stop], strict=True):
             if begin:
                 step = stamps[begin] - stamps[begin - 1]
@@ -147,7 +154,7 @@ def _corrected(sections: list[Section], stamps: np.ndarray, tick_s: float) -> Ti
                 part += time_s[begin]
         last_period = period
     flags = (f"the time stamps show {counted(len(gaps_s), 'gap')} of {sum(gaps_s):.4g} s in all",) if gaps_s else ()
-    notes = ("the time stamps show the sampling to be off its declared rate, and are used",) if tracked else ()
+    notes = (_STAMPS_USED,) if tracked else ()
     return TimeAxis(time_s, flags, notes)
 
 
@@ -180,7 +187,10 @@ def _from_stamps(stamps: np.ndarray, tick_s: float) -> np.ndarray:
     rows = np.linspace(0, len(stamps) - 1, min(len(stamps), 20_000)).round()
     picked = stamps[rows.astype(int)]
     step, start = np.polyfit(rows, picked, 1)
-    if np.abs(picked - start - step * rows).max() <= 1:
+    steps = np.diff(stamps[:2000])
+    # Rounding makes many odd steps. One or two are lost samples, which must not be smoothed away.
+    rounding = _resolution(steps) if np.mean(steps != np.median(steps)) > 0.02 else min(1, step / 10)
+    if np.abs(picked - start - step * rows).max() <= rounding:
         exact = stamps[-1] / (len(stamps) - 1)
         time_s = np.arange(len(stamps), dtype=float)
         time_s *= (exact if np.isclose(exact, step, rtol=1e-11, atol=0) else step) * tick_s
@@ -189,7 +199,7 @@ def _from_stamps(stamps: np.ndarray, tick_s: float) -> np.ndarray:
     if repeats.any():  # Stamps coarser than the sampling: spread the samples between the ticks.
         ticks = np.flatnonzero(np.concatenate([[True], ~repeats]))
         last = stamps[-1] + (len(stamps) - ticks[-1]) * step
-        return np.interp(np.arange(len(stamps)), [*ticks, len(stamps)], [*stamps[ticks], last]) * tick_s
+        return np.interp(np.arange(len(stamps)), np.append(ticks, len(stamps)), np.append(stamps[ticks], last)) * tick_s
     return stamps * tick_s
 
 

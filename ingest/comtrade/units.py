@@ -12,9 +12,13 @@ from .config import AnalogSpec
 _UNIT = re.compile(r"(k|к|kilo|m|м|milli|u|µ|μ|мк)?(?:(v|в|b|volts?|伏)|(a|а|amps?|amp[eè]res?|安))")
 _PREFIXES = {None: 1.0, "k": 1e3, "к": 1e3, "kilo": 1e3, "m": 1e-3, "м": 1e-3, "milli": 1e-3}
 _MICRO = 1e-6
+_LARGEST_RATIO = 2e6
+_LARGEST_SKEW_US = 20_000
+"""A multiplexer delays a channel by a part of a sample, never by a cycle."""
 _QUALIFIER = re.compile(r"[\s()\[\]._\"]|(?<=.)(?:ac|peak|pk|pri(?:m|mary)?|sec(?:ondary)?)\b")
 _UNIT_IN_NAME = re.compile(r"[(\[](k[VA]|V)[)\]]", re.IGNORECASE)
-_NO_UNIT = frozenset(("", "-", "none", "pu", "%", "ое", "counts"))
+_OTHER_UNIT = re.compile(r"[kmgкм]?(?:hz|гц|wh?|вт|var?h?|вар?|ohms?|ом|ω|s|с|m|м)|deg.*|град.*|rad|rpm|[°º].?|.+/s")
+"""With any other unit, be it none, per unit or a garbled one, the name tells the quantity."""
 
 
 def make_channel(spec: AnalogSpec, values: np.ndarray) -> Channel:
@@ -31,11 +35,11 @@ def make_channel(spec: AnalogSpec, values: np.ndarray) -> Channel:
         else:
             ratio = ratio and ratio * primary_scale / unit_scale
             unit_scale = primary_scale if spec.side == "P" else unit_scale
-    if quantity is None and _QUALIFIER.sub("", spec.unit.lower()).replace("/", "") in _NO_UNIT:
+    if quantity is None and not _OTHER_UNIT.fullmatch(spec.unit.lower()):
         quantity = quantity_in_name(spec.name)
-    ratio = None if ratio == 1 else ratio
+    ratio = ratio if ratio and ratio != 1 and 1 / _LARGEST_RATIO < ratio < _LARGEST_RATIO else None
     to_primary = unit_scale if spec.side != "S" else unit_scale and ratio and unit_scale * ratio
-    skew_s = spec.skew_us * 1e-6
+    skew_s = spec.skew_us * 1e-6 if abs(spec.skew_us) < _LARGEST_SKEW_US else 0.0
     return Channel(
         spec.name, spec.unit, values, spec.phase, spec.circuit, quantity, to_primary, skew_s, unit_scale, ratio
     )

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...ingest.wording import counted
 from ...records.errors import InputError
 from .saying import say
 
@@ -75,8 +76,8 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "relay says", f"{distance['distance']:g} {distance['unit'] or '(unit not stated)'}, its own figure"
     changes = sorted(summary["status_changes"], key=lambda change: change["first_s"])
     listed = ", ".join(f"{change['name']} ({change['first_s']:.4g} s)" for change in changes[:_MOST_CHANGES])
-    moved = f", of which {len(changes)} change: {listed}{', ...' * (len(changes) > _MOST_CHANGES)}" if changes else ""
-    yield "status", f"{summary['status_count']} channels{moved}"
+    moved = f"; first changes: {listed}{', ...' * (len(changes) > _MOST_CHANGES)}" if changes else ""
+    yield "status", counted(summary["status_count"], "channel") + moved
     yield from (("warning", flag) for flag in summary["flags"])
     yield from (("note", note) for note in summary["notes"])
 

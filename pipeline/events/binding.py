@@ -9,6 +9,7 @@ from ...records.errors import InputError
 from ...records.event import Feed, Trace
 from ...records.network import Bay, Correction, Network
 from ...records.recording import ChannelSet, Recording
+from ..dsp.fronts import FAST_HZ
 from .recorders import UnknownRecorder, find_recorder, record_path, start_in_utc
 from .resampling import EvenAxis, even_axis
 from .scaling import Scale, check_scale
@@ -16,8 +17,6 @@ from .wiring import Mix, Wirer, Wiring
 
 __all__ = ["UnknownRecorder", "bind", "bind_alone", "trace_axis"]
 
-_WAVE_RATE_HZ = 100e3
-"""From here on a record is of wave fronts: its channels may be high-passed, and a phase error is no delay to them."""
 _POWER_HZ = (10.0, 500.0)
 _UNCORRECTED = Correction()
 
@@ -118,7 +117,7 @@ class _Builder:
         # A residual beside its phases is a spare, and does not decide whether the feed can be used.
         main = (*(wiring.voltages or wiring.line_voltage), *(wiring.currents or wiring.residual_current))
         unknown = self._unscaled(main, scale)
-        if unknown and self.axis.rate_hz < _WAVE_RATE_HZ:
+        if unknown and self.axis.rate_hz < FAST_HZ:
             self._unscaled_names += unknown
 
         def single(mixes: tuple[Mix, ...]) -> np.ndarray | None:
@@ -141,7 +140,8 @@ class _Builder:
         return list(dict.fromkeys(channel.name for channel in channels if not scale.to_primary(channel)))
 
     def _scale(self, voltages: tuple[Mix, ...], kvs: list[float]) -> Scale:
-        if not kvs or self.axis.rate_hz >= _WAVE_RATE_HZ or (stated := self._wave(voltages, Scale())) is None:
+        """A fast record is not checked, as its channels may be high-passed."""
+        if not kvs or self.axis.rate_hz >= FAST_HZ or (stated := self._wave(voltages, Scale())) is None:
             return Scale()
         if (key := (voltages, tuple(kvs))) not in self._scales:
             channel = self.recording.analog[voltages[0][0][0]]
@@ -156,8 +156,8 @@ class _Builder:
         if (key := (mixes, scale, correction)) not in self._waves:
             waves = self._waves[key] = np.empty((len(mixes), self.axis.count), np.float32)
             for wave, mix, gain, shift_deg in zip(waves, mixes, correction.gain, correction.shift_deg, strict=False):
-                # Turning a phasor forward is reading its wave that much later.
-                lead_s = shift_deg / 360 / self.nominal_hz if self.axis.rate_hz < _WAVE_RATE_HZ else 0.0
+                # Turning a phasor forward is reading its wave that much later; but it is no delay to a wave front.
+                lead_s = shift_deg / 360 / self.nominal_hz if self.axis.rate_hz < FAST_HZ else 0.0
                 for term, (index, weight) in enumerate(mix):
                     channel = self.recording.analog[index]
                     values = self.axis.resample(channel.values, channel.skew_s - lead_s)

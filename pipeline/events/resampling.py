@@ -12,6 +12,7 @@ _GAP = 1.5
 """A step this many times its neighbours has lost a sample."""
 _LONGEST_AXIS = 1_000_000
 """Samples, unless the record itself holds more than half as many. Long gaps would otherwise fill the memory."""
+_MOST_RUNS = 1000
 _CHUNK = 1 << 17
 _OVERLAP = 16
 """Samples. A cubic spline forgets its end by a factor of 3.7 with each."""
@@ -73,8 +74,8 @@ def even_axis(time_s: np.ndarray, nominal_hz: float, witness: np.ndarray | None 
     start_s, rate_hz = float(time_s[runs[0][0]]), _exact(1 / step_s)
     needed = int((time_s[runs[-1][1] - 1] - start_s) * rate_hz + _EVEN) + 1
     flags = ()
-    if needed > (longest := max(_LONGEST_AXIS, 2 * count)):
-        runs = [(first, stop) for first, stop in runs if (time_s[first] - start_s) * rate_hz < longest]
+    if needed > (longest := max(_LONGEST_AXIS, 2 * count)) or len(runs) > _MOST_RUNS:
+        runs = [(first, stop) for first, stop in runs[:_MOST_RUNS] if (time_s[first] - start_s) * rate_hz < longest]
         needed = min(int((time_s[runs[-1][1] - 1] - start_s) * rate_hz + _EVEN) + 1, longest)
         flags = (f"only the first {needed / rate_hz:.4g} s of the record's waveforms are used",)
     return EvenAxis(start_s, rate_hz, needed, time_s, tuple(runs), flags=flags)
@@ -96,15 +97,15 @@ def _fastest_step_s(time_s: np.ndarray, steps: np.ndarray) -> float:
 def _holds_waveform(steps: np.ndarray, step_s: float, nominal_hz: float, witness: np.ndarray | None) -> np.ndarray:
     """For each step, whether a waveform can be drawn across it."""
     slower = steps > _GAP * step_s
-    good = np.ones(len(steps), bool)
-    for first, stop in _runs(slower):
+    good = ~slower
+    for first, stop in _runs(slower)[: 2 * _MOST_RUNS]:
         part = steps[first : stop - 1]
         padded = np.pad(part, 1, constant_values=step_s)
         usable = (part * nominal_hz * _FEWEST_SAMPLES_PER_CYCLE <= 1.001) & (
             part <= _GAP * np.maximum(padded[:-2], padded[2:])
         )
         if witness is not None and part.sum() * nominal_hz > 2:
-            wave = witness[first + 1 : stop]
+            wave = witness[first + 1 : stop - 1]
             usable &= (wave > 0).any() and (wave < 0).any()
         good[first : stop - 1] = usable
     return good
