@@ -116,7 +116,9 @@ class Survey:
             return next((index for index in candidates if self.sum_ratio(triad.indices, index)), None)
         between = self.labels[min(last, candidates[0]) + 1 : max(last, candidates[0])]
         follows = candidates[0] > last and all(label.quantity != quantity for label in between)
-        return candidates[0] if follows or len(self.triads(quantity)) == len(candidates) == 1 else None
+        only = len(self.triads(quantity)) == len(candidates) == 1
+        # An unwired input would pass for proof that nothing flows to earth.
+        return candidates[0] if (follows or only) and not self._is_noise(candidates[0]) else None
 
     def nearest_voltages(self, title: str, voltages: list[Triad]) -> Triad | None:
         """The live set whose name is most like `title`."""
@@ -163,9 +165,10 @@ class Survey:
     def _is_unwired(self, triad: Triad, swing: float, strongest: float) -> bool:
         if swing >= _SURELY_LIVE_SHARE * strongest:
             return False
-        return swing < _LIVE_SHARE * strongest or all(
-            len(np.unique(self.excerpt(index))) <= _NOISE_COUNTS for index in triad.indices
-        )
+        return swing < _LIVE_SHARE * strongest or all(map(self._is_noise, triad.indices))
+
+    def _is_noise(self, index: int) -> bool:
+        return len(np.unique(self.excerpt(index))) <= _NOISE_COUNTS
 
     def is_balanced(self, three: Triple) -> bool:
         """Whether the waves are alike and about 120 degrees apart, at the start or over the whole record."""

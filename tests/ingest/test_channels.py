@@ -91,6 +91,12 @@ def test_the_residual_is_the_one_shaped_like_the_sum():
     assert found[0].residual_current == 4
 
 
+def test_an_unwired_residual_is_none():
+    phases = three_phase("I", "A", 100)
+    assert sets([*phases, Analog("IN", "A", TIME_S * 0)])[0].residual_current is None
+    assert sets([*phases, Analog("IN", "A", sine(1, TIME_S, hz=49.9))])[0].residual_current == 3
+
+
 def test_channels_without_units_go_by_their_names():
     found = sets(three_phase("U", "", 1) + three_phase("TW", "PU", 1))
     assert found == (ChannelSet((0, 1, 2), (3, 4, 5)),)
