@@ -20,7 +20,7 @@ from ..locate.survey import Survey, ZoneView, survey
 from ..locate.timeline import Timeline, Window
 from ..locate.wave_two_end import TravelTime, measured_travel_times
 from ..locate.wiring import check_wiring
-from .parameters import HIDDEN_VALUES, LINE_VALUES, Bay, Parameter, circuits, lines_of, zones_with
+from .parameters import HIDDEN_VALUES, LINE_VALUES, PAIR_VALUES, Bay, Parameter, circuits, lines_of, zones_with
 
 Kind = Literal["load flow", "external fault", "fault", "patrolled fault"]
 
@@ -118,6 +118,10 @@ def _lesson(
             sigma[first + doubts] = wander * size
     for span in problem.spans:  # what these took up as gross errors is now the parameters' to explain
         sigma[[first + span.constants.start + CONSTANTS.index(name) for name in ("z1", "z0")]] = 0.0
+        # What the three mutual reactances have in common is no asymmetry, but x1 and x0 over again.
+        pairs = [Parameter(circuits(network, span.equations.model.lines[0].id), name) for name in PAIR_VALUES]
+        common = np.mean([columns[pair] for pair in pairs], axis=0)
+        columns |= {pair: columns[pair] - common for pair in pairs}
 
     kind: Kind = "fault" if named else "load flow" if verdict.status == "no_fault" else "external fault"
     sigma_km = line.length_km

@@ -11,7 +11,8 @@ from ..grid.line import coupling_of
 from ..grid.zones import Zone, zone_of
 
 LINE_VALUES = ("r1", "x1", "b1", "r0", "x0", "b0")
-HIDDEN_VALUES = ("mutual", "ab", "bc", "ca")
+PAIR_VALUES = ("ab", "bc", "ca")
+HIDDEN_VALUES = ("mutual", *PAIR_VALUES)
 """They stay the same from event to event, so they are fitted lest they pass for something else, but are not written."""
 TYPICAL = SequenceConstants(0.06, 0.4, 0.25, 1.2)
 """An overhead line's, as a start where the file gives none."""

@@ -9,7 +9,8 @@ import numpy as np
 from ...records import Event, Network, Observation, Stage
 from ...records.estimate import Mark
 from ...records.recording import Rotation
-from ..dsp.phasors import Phasors, window_phasors
+from ..dsp.fault_type import PAIRS
+from ..dsp.phasors import Phasors, sinusoids, window_phasors
 from ..dsp.stages import QUICKEST_TRIP_CYCLES
 from ..grid.bus_impedance import BusImpedance, phase_turns
 
@@ -26,6 +27,8 @@ LONGEST_CYCLES = 6.0
 """After this, the machines have begun to swing."""
 SHORT_ERROR = 0.025
 """Of the change: what offset and slow ringing leave in a window of one cycle without showing in its residual."""
+QUIET = 0.3
+"""Of the later zero sequence. One that is there at all passes this within half a cycle."""
 OFF_RATED = 0.2
 """A healthy bus is nearer than this to its rated voltage. Otherwise it is dead, or its ratio is wrong."""
 UNBALANCED = 0.05
@@ -204,7 +207,24 @@ def _course(stations: list[Station]) -> tuple[Stage, ...]:
         return ()
     names = [tuple(stage.fault_type for stage in course) for course in courses]
     *earlier, last = courses[names.index(max(names, key=names.count))]
-    return *earlier, replace(last, end_s=min(last.end_s, end_s))
+    first, *later = *earlier, replace(last, end_s=min(last.end_s, end_s))
+    return *_split_at_earthing(stations[0], first), *later
+
+
+def _split_at_earthing(station: Station, stage: Stage) -> tuple[Stage, ...]:
+    """Little zero sequence gets far, so a distant station may have missed that two phases met before they met earth."""
+    rate_hz, period = station.seen.trace.rate_hz, station.seen.trace.rate_hz / station.frequency_hz
+    if stage.fault_type[:2] not in PAIRS or stage.fault_type[2:] != "G":
+        return (stage,)
+    first = int(station.inception_s * rate_hz)
+    zero = station.voltages[:, first : first + int(stage.end_s * rate_hz)].mean(axis=0)
+    turn = np.exp(2j * np.pi * (first - station.inception_s * rate_hz) / period)
+    zero = np.abs(np.nan_to_num(zero - sinusoids(station.before.values.mean() * turn, period, len(zero))))
+    size = np.median(zero[-round(period) :])
+    quiet = int((zero > QUIET * size).argmax())
+    if not SHORTEST_CYCLES * period < quiet < len(zero) - period:
+        return (stage,)
+    return Stage(0.0, quiet / rate_hz, stage.fault_type[:2]), replace(stage, start_s=quiet / rate_hz)
 
 
 def _window(station: Station, stage: Stage) -> tuple[float, float] | None:
