@@ -3,6 +3,7 @@
 In the spectrum's logarithm each echo is one cosine along frequency, whatever the source's own spectrum, and echoes add.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,11 +44,12 @@ class Ripple:
         return self.detrended(np.log((self.above_noise * np.exp(2 * relative) + 1) / (self.above_noise + 1)) / 2)
 
 
-def ripple_of(ringing: Ringing, power: np.ndarray) -> Ripple:
-    """The ripple of one of the ringing's power spectra. The weights and the trend are the same for each."""
+def ripple_of(ringing: Ringing, power: np.ndarray, known: Sequence[np.ndarray] = ()) -> Ripple:
+    """The ripple of one of the ringing's power spectra. `known` shapes count as trend."""
     frequency_hz = ringing.frequency_hz
     position = np.log(frequency_hz)
     basis = np.polynomial.chebyshev.chebvander(2 * (position - position[0]) / np.ptp(position) - 1, TREND_DEGREE)
+    basis = np.column_stack([basis, *known])
     band = np.cos(np.pi / 2 * frequency_hz / frequency_hz[-1]).clip(0)
     ripple = _plain_ripple(ringing, basis, band)
     for _ in range(MOST_NOTCHES):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...records import Line, Network
 from .constants import per_km, sequence_values
+from .waves import wave_path
 
 USUAL_SURGES_OHM = 300.0, 600.0
 """Of an overhead line's aerial and earth modes."""
@@ -36,11 +37,19 @@ class Termination:
     capacitance_s: float
     conductance: float
     earth_inductance_ratio: float = 1.5
+    lines: tuple[tuple[float, float, "Termination"], ...] = ()
+    """Other lines that echo: each one's surge admittance, its travel time and its far bus."""
 
-    def reflection(self, s: np.ndarray, earth_surge: float | None = None) -> np.ndarray:
-        """ρ = (Z - 1) / (Z + 1) for a voltage wave, at the angle θ_bus; of the earth mode with `earth_surge`."""
+    def reflection(self, s: np.ndarray, wave: np.ndarray, earth_surge: float | None = None) -> np.ndarray:
+        """ρ = (Z - 1) / (Z + 1) for a voltage wave, at the angle θ_bus; of the earth mode with `earth_surge`.
+
+        `wave` is the propagation constant per second of stated travel time, which is s on an ideal line.
+        """
         surge, ratio = (1.0, 1.0) if earth_surge is None else (earth_surge, self.earth_inductance_ratio)
         admittance = surge * (s * self.capacitance_s + 1 / (s * self.inductance_s * ratio)) + self.conductance
+        for conductance, travel_s, bus in self.lines:
+            echo = bus.reflection(s, wave, earth_surge) * np.exp(-2 * travel_s * wave)
+            admittance = admittance + conductance * (1 - echo) / (1 + echo)
         return (1 - admittance) / (1 + admittance)
 
 
@@ -59,18 +68,35 @@ def modes_of(line: Line, nominal_hz: float) -> Modes | None:
     return Modes(aerial_ohm, earth_ohm / aerial_ohm, earth_turn / aerial_turn, *(lengths_km @ (z.real / surges / 2)))
 
 
-def termination_of(bus: str, network: Network, modes: Modes, nominal_hz: float) -> Termination | None:
-    """The bus as the network gives it, each other line like this one. None if it gives nothing behind the bus."""
+def termination_of(
+    bus: str, line: Line, network: Network, surge_ohm: float, nominal_hz: float, depth: int = 1
+) -> Termination | None:
+    """The bus as `line` sees it, in units of `surge_ohm`. None if the network gives nothing behind the bus.
+
+    Other lines echo from their far buses down to `depth`; beyond that a line is its surge impedance.
+    """
     sources = [source for source in network.sources if source.bus == bus and source.x1_ohm > 0]
-    other_lines = len(network.lines_at(bus)) - 1
-    if not sources and not other_lines:
+    others = [other for other in network.lines_at(bus) if other.id != line.id]
+    if not sources and not others:
         return None
-    x1_ohm = 1 / sum(1 / source.x1_ohm for source in sources) if sources else 10 * modes.surge_ohm
+    conductance, echoing = 0.0, []
+    for other in others:
+        modes = modes_of(other, nominal_hz)
+        far = None
+        if modes is not None and depth:
+            far = termination_of(other.far_bus(bus), other, network, modes.surge_ohm, nominal_hz, depth - 1)
+        admittance = surge_ohm / modes.surge_ohm if modes else 1.0
+        if far is None:
+            conductance += admittance
+        else:
+            echoing.append((admittance, wave_path(other, nominal_hz).travel_s, far))
+    x1_ohm = 1 / sum(1 / source.x1_ohm for source in sources) if sources else 10 * surge_ohm
     return Termination(
-        inductance_s=x1_ohm / (2 * np.pi * nominal_hz) / modes.surge_ohm,
-        capacitance_s=1e-6 * (network.bus(bus).capacitance_uf or STRAY_UF) * modes.surge_ohm,
-        conductance=other_lines,
+        inductance_s=x1_ohm / (2 * np.pi * nominal_hz) / surge_ohm,
+        capacitance_s=1e-6 * (network.bus(bus).capacitance_uf or STRAY_UF) * surge_ohm,
+        conductance=conductance,
         earth_inductance_ratio=max(sources[0].x0_ohm / sources[0].x1_ohm, 0.1) if sources else 1.5,
+        lines=tuple(echoing),
     )
 
 

@@ -39,6 +39,12 @@ class WavePath:
     def travel_sigma_s(self) -> float:
         return float(self.sigmas @ np.diff(self.edges_s))
 
+    @property
+    def joints_s(self) -> np.ndarray:
+        """When a wave from the `from` bus meets each change between cable and overhead line, which reflects it."""
+        speeds = np.diff(self.edges_km) / np.diff(self.edges_s)
+        return self.edges_s[1:-1][abs(np.diff(np.log(speeds))) > -np.log(SLOWEST_OVERHEAD_KM_PER_S / LIGHT_KM_PER_S)]
+
     def km_at(self, share: float) -> float:
         """The place that a wave from the `from` bus reaches in this share of the line's travel time."""
         return float(np.interp(share * self.travel_s, self.edges_s, self.edges_km))

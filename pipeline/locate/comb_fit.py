@@ -78,6 +78,15 @@ def fit_combs(ringing: Ringing, search: Ripple, refine: Ripple, line: RungLine) 
     return sorted(fitted, key=lambda comb: -belief(comb, line))
 
 
+def bus_echoes(ringing: Ringing, line: RungLine) -> list[np.ndarray]:
+    """The ripple that the near bus's other lines put on its current, 1 - ρ, at a few wave speeds. It tells no place."""
+    if line.near is None or not line.near.lines:
+        return []
+    s = ringing.s
+    waves = s, *(s * (1 + off * line.travel_sigma) + SKIN_LOSSES[1] / 2 * ringing.root_s for off in (-2, -1, 0, 1))
+    return [np.log(abs(1 - line.near.reflection(s, wave))) for wave in waves]
+
+
 def belief(comb: Comb, line: RungLine) -> float:
     """The correlation, marked down for each bus that is not as the network says."""
     buses = (comb.near, line.near), (comb.far, line.far)
@@ -91,8 +100,8 @@ def outside_belief(ringing: Ringing, ripple: Ripple, line: RungLine) -> float:
     stretches = 1 + np.arange(-3 * line.travel_sigma, 3 * line.travel_sigma, step)[:, None]
     trip = np.exp(-2 * line.travel_s * (stretches * s + np.mean(SKIN_LOSSES) * ringing.root_s))
     for near, far in zip(_choices(line.near, line), _choices(line.far, line), strict=False):
-        returned = far.reflection(s) * trip
-        beyond = -np.log(abs(1 - near.reflection(s) * returned))
+        returned = far.reflection(s, s) * trip
+        beyond = -np.log(abs(1 - near.reflection(s, s) * returned))
         models = ripple.like(np.vstack([beyond, beyond + np.log(abs(1 - returned))]))
         best = max(best, float(_correlations(models, ripple).max()))
     return best
@@ -115,7 +124,9 @@ def _candidates(ringing: Ringing, ripple: Ripple, line: RungLine) -> list[Comb]:
     found = []
     for far_side, given in enumerate((line.near, line.far)):
         for bus in _choices(given, line):
-            trips_s, strength = comb_strength(ringing, ripple, (1 if far_side else -1) * bus.reflection(ringing.s))
+            trips_s, strength = comb_strength(
+                ringing, ripple, (1 if far_side else -1) * bus.reflection(ringing.s, ringing.s)
+            )
             strength *= 1.0 if given is None or bus == given else STATED_ODDS
             peaks = find_peaks(strength[trips_s < 2 * line.travel_s], height=strength.max() / 4)[0]
             peaks = peaks[trips_s[peaks] * ringing.rate_hz >= SHORTEST_TRIP]
@@ -151,9 +162,9 @@ def _log_size(ringing: Ringing, line: RungLine, comb: Comb) -> np.ndarray:
     s, modes = ringing.s, line.modes
 
     def trips(nepers: float, slowness: float, loss: float, earth_surge: float | None) -> list[np.ndarray]:
-        there_and_back = -2 * (nepers + line.travel_s * (slowness * s + loss * ringing.root_s))
+        wave = nepers / line.travel_s + slowness * s + loss * ringing.root_s
         sides = (comb.near, comb.share), (comb.far, 1 - comb.share)
-        return [bus.reflection(s, earth_surge) * np.exp(there_and_back * part) for bus, part in sides]
+        return [bus.reflection(s, wave, earth_surge) * np.exp(-2 * part * line.travel_s * wave) for bus, part in sides]
 
     shunt = comb.resistance
     if ringing.single_phase:

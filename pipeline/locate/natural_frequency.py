@@ -11,8 +11,17 @@ from ..dsp.combs import natural_frequencies, ripple_of
 from ..dsp.ringing import HIGHEST_RATE_HZ, USABLE_BAND, Ringing, ringing_of
 from ..grid.ringing import modes_of, termination_of
 from . import wave_two_end
-from .comb_fit import RungLine, belief, fit_combs, outside_belief
-from .wave_ends import WaveEnd, came_by_another_line, earlier_place, interval_of, surprise, wave_ends, wave_estimate
+from .comb_fit import RungLine, belief, bus_echoes, fit_combs, outside_belief
+from .wave_ends import (
+    WaveEnd,
+    came_by_another_line,
+    earlier_place,
+    interval_of,
+    named_lines,
+    surprise,
+    wave_ends,
+    wave_estimate,
+)
 
 METHOD = "natural-frequency"
 ROUND_TRIPS = 12
@@ -27,8 +36,10 @@ LEAST_CORRELATION = 0.62
 """Below this the best comb explains under 40 % of the spectrum's ripple."""
 NEAR_TEETH, FAR_TEETH = 0.9, 0.4
 """With less of a tooth in the clear band, the stretch between the fault and a bus cannot be told from none."""
-RIVAL = 0.85
-"""A comb that fits this well against the best is not ruled out."""
+RIVAL_MARGIN, RIVAL_MISFIT = 0.12, 0.6
+"""A comb is not ruled out if its correlation is within this of the best's, or within this share of the best's misfit."""
+SURE_TEETH, LONE_TOOTH_SIGMA = 1.5, 0.2
+"""With fewer teeth in the clear band, one may pass for the spectrum's trend and the distance be off by this share."""
 WHOLE_LINE = 0.9
 """Of the best comb's correlation. If the healthy line's own comb fits this well, the fault may be outside it."""
 
@@ -38,7 +49,7 @@ def locate_natural_frequency(event: Event, network: Network) -> Estimate | Refus
     if any(found.method == wave_two_end.METHOD for found in event.estimates):
         return None
     lines = wave_ends(event, network)
-    named = {found.line for found in event.estimates if found.line}
+    named = named_lines(event)
     answers = [
         locate_by_ringing(end, event, network)
         for line, ends in lines.items()
@@ -85,9 +96,11 @@ def locate_by_ringing(
         return Refusal(METHOD, reason, line.id)
 
     ringing = ringing_at(end)
-    near, far = (termination_of(bus, network, modes, nominal_hz) for bus in (end.bus, line.far_bus(end.bus)))
+    near, far = (
+        termination_of(bus, line, network, modes.surge_ohm, nominal_hz) for bus in (end.bus, line.far_bus(end.bus))
+    )
     rung = RungLine(path.travel_s, path.travel_sigma_s / path.travel_s, modes, near, far)
-    sought, plain = ripple_of(ringing, search(ringing)), ripple_of(ringing, ringing.plain_power)
+    sought, plain = (ripple_of(ringing, p, bus_echoes(ringing, rung)) for p in (search(ringing), ringing.plain_power))
     combs = fit_combs(ringing, sought, plain, rung)
     earlier = earlier_place(event, line)
     shares = [comb.share if end.at_from else 1 - comb.share for comb in combs]
@@ -96,7 +109,7 @@ def locate_by_ringing(
     if not combs or beliefs.max() < LEAST_CORRELATION:
         return Refusal(METHOD, f"No comb of natural frequencies stands out in the current at {end.bus}.", line.id)
     best = combs[int(beliefs.argmax())]
-    rivals = [index for index, value in enumerate(beliefs) if value > RIVAL * beliefs.max()]
+    rivals = np.flatnonzero(beliefs > beliefs.max() - max(RIVAL_MARGIN, RIVAL_MISFIT * (1 - beliefs.max())))
     # The number of teeth that the comb of the whole line has in the band that is clear of noise.
     clear_teeth = float((plain.weights**2).sum()) / ringing.duration_s * 2 * path.travel_s
     if any(combs[index].share * clear_teeth < NEAR_TEETH for index in rivals):
@@ -106,6 +119,7 @@ def locate_by_ringing(
     if earlier is None and (at_far_end or outside_belief(ringing, plain, rung) > WHOLE_LINE * best.correlation):
         return Refusal(METHOD, "The whole line rings, so the fault is outside it or at its very end.", line.id)
 
+    lone_tooth = best.share * np.interp(best.share * clear_teeth, [NEAR_TEETH, SURE_TEETH], [LONE_TOOTH_SIGMA, 0.0])
     teeth = ", ".join(f"{hz:.0f}" for hz in natural_frequencies(ringing, sought)[:4])
     reason = (
         f"The current of {ringing.mode} at {end.bus} rings{f' at {teeth} Hz and above' if teeth else ''}; "
@@ -116,7 +130,7 @@ def locate_by_ringing(
         reason,
         end,
         shares[int(beliefs.argmax())],
-        {"comb and reflection angles": best.sigma, "wave speed": best.speed_sigma},
+        {"comb and reflection angles": float(np.hypot(best.sigma, lone_tooth)), "wave speed": best.speed_sigma},
         rivals=tuple(shares[index] for index in rivals),
         flags=() if near else (f"the network gives no source at {end.bus}, so its reflection angle was fitted",),
         marks=(Mark(end.seen.trace.path, "ringing", ringing.start_s, ringing.start_s + ringing.duration_s),),

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...records import Network
 from ...records.estimate import Mark
+from ..grid.waves import DEFAULT_SIGMA, wave_path
 from .wave_ends import WaveEnd
 
 CLEAR_ECHO = 3.0
@@ -24,14 +25,18 @@ RIVAL_ODDS = 2.5
 """A place with log odds within this of the best is not ruled out."""
 SOFT_BUS_ODDS = 3.0
 """Log odds against a soft bus. Other lines and stray capacitance make nearly every substation stiff to a front."""
+SOFT_BUS_SIGMA_S = 4e-6
+"""A soft bus returns a front only once its capacitance has charged, after about 2ZC."""
 FAR_ECHO_WEIGHT = 0.7
 """Echoes from the lines behind a bus have the far end's polarity too, so one such echo proves less."""
 LENGTH_SIGMA = 0.005
 """How far a line's stated length may be from its conductors', beyond what the speed allows for."""
 EARTH_MODE_SPEEDS = (0.62, 0.92)
 """Of the aerial speed. The earth mode's echo comes this much later, and the fault turns part of it aerial."""
-EARTH_MODE_DOUBT = 0.4
-"""The share of its odds that an echo loses if it may be such a copy. Far less when it has its partner."""
+EARTH_MODE_DOUBT, NEIGHBOUR_DOUBT = 0.4, 0.7
+"""The share of its odds that an echo loses if it may be such a copy, or come from the end of a neighbouring line."""
+PAIRED_DOUBT = 0.3
+"""What is left of that doubt when the echo has a partner with which it adds up to the whole line."""
 OUTSIDE_RATIO = 1.1
 """A fault weakens a wave each time that it passes. So the whole line's echo beats the far end's only with none."""
 
@@ -43,6 +48,8 @@ class Match:
     share: float
     odds: float
     trips_s: tuple[float | None, float | None]
+    sigma_s: float
+    """One standard deviation of a round trip."""
 
     @property
     def travel_s(self) -> float | None:
@@ -59,10 +66,14 @@ def match_echoes(ends: Sequence[WaveEnd], network: Network) -> list[Match]:
     round_s = 2 * path.travel_s
     round_sigma_s = float(np.linalg.norm([2 * path.travel_sigma_s, LENGTH_SIGMA * round_s, width_s]))
     delay_s = np.arange(0, round_s + 2 * round_sigma_s, width_s / 8)
-    late = np.all([_follows_an_echo(end, delay_s) for end in ends], axis=0)
+    doubts = EARTH_MODE_DOUBT * np.all([_follows_an_echo(end, delay_s) for end in ends], axis=0)
+    for other in {other for bus in line.buses for other in network.lines_at(bus)} - {line}:
+        behind_s = 2 * wave_path(other, ends[0].seen.trace.nominal_hz).travel_s
+        doubts[abs(delay_s - behind_s) < 3 * (DEFAULT_SIGMA * behind_s + width_s)] = NEIGHBOUR_DOUBT
     matches = []
     for signs in product((1, -1), repeat=2):
         against = sum(_soft_odds(bus, network) for bus, sign in zip(line.buses, signs, strict=True) if sign < 0)
+        sigma_s = float(np.hypot(width_s, SOFT_BUS_SIGMA_S if min(signs) < 0 else 0.0))
         odds = [_trip_odds(ends, bus, sign, delay_s) for bus, sign in zip(line.buses, signs, strict=True)]
         peaks = [find_peaks(curve, height=CLEAR_ECHO / 2, distance=24)[0] for curve in odds]
         for side in (0, 1):
@@ -73,11 +84,11 @@ def match_echoes(ends: Sequence[WaveEnd], network: Network) -> list[Match]:
                 gain = gains.max(initial=0.0)
                 other_s = float(delay_s[others[gains.argmax()]]) if gain > CLEAR_ECHO / 2 else None
                 share = trip_s / (round_s if other_s is None else trip_s + other_s)
-                doubt = EARTH_MODE_DOUBT * late[peak] * (1.0 if other_s is None else 0.3)
+                doubt = doubts[peak] * (1.0 if other_s is None else PAIRED_DOUBT)
                 total = float((1 - doubt) * odds[side][peak] + gain - against)
                 if share < 1:
                     trips_s = (other_s, trip_s) if side else (trip_s, other_s)
-                    matches.append(Match(1 - share if side else share, total, trips_s))
+                    matches.append(Match(1 - share if side else share, total, trips_s, sigma_s))
     return sorted(matches, key=lambda match: -match.odds)
 
 
@@ -129,8 +140,7 @@ def _trip_odds(ends: Sequence[WaveEnd], bus: str, sign: int, delay_s: np.ndarray
         earlier = np.minimum(first, np.where(earlier > CLEAR_ECHO, earlier, 0.0))
         total += (1.0 if own > 0 else FAR_ECHO_WEIGHT) * (first + 0.3 * repeat - 0.7 * earlier)
     # Where a cable meets an overhead line, the joint echoes with or without a fault.
-    speeds = np.diff(path.edges_km) / np.diff(path.edges_s)
-    for joint_s in path.edges_s[1:-1][abs(np.diff(np.log(speeds))) > 0.1]:
+    for joint_s in path.joints_s:
         trip_s = 2 * (joint_s if bus == ends[0].line.from_bus else path.travel_s - joint_s)
         total[abs(delay_s - trip_s) < 0.01 * trip_s + 4 * ends[0].echoes.width_s] = 0.0
     return total

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...records import Estimate, Event, Line, Network, Observation
+from ...records import Estimate, Event, Line, Network, Observation, Refusal
 from ...records.estimate import Mark
 from ...records.event import Feed
 from ..dsp.echoes import Echoes, find_echoes
@@ -61,10 +61,10 @@ class WaveEnd:
     @cached_property
     def swing(self) -> np.ndarray:
         """The first wave as a vector of the two aerial modes."""
-        return self.swing_at(max(SWING_SCALE_S, self.arrival.scale_s))
+        return self.swing_at(SWING_SCALE_S)
 
     def swing_at(self, scale_s: float) -> np.ndarray:
-        level = level_of(0.99 * scale_s, self.rate_hz)
+        level = level_of(max(scale_s, 0.99 * self.arrival.scale_s), self.rate_hz)
         at, scale = round(self.arrival.time_s * self.rate_hz), 2 ** (level - 1)
         start = max(0, at - 8 * scale)
         slopes = detail(aerial_modes(self.samples[:, start : at + 8 * scale]), level)
@@ -112,8 +112,33 @@ def came_by_another_line(end: WaveEnd, lines: dict[Line, list[WaveEnd]]) -> Line
         comparable = one.front is not None and one.feed.scaled and one.feed.currents is not None
         return float(np.linalg.norm(one.swing)) if comparable else np.nan
 
-    others = (other for ends in lines.values() for other in ends if other.seen is end.seen)
+    # Recorders of one rate are taken to be of one make, with the same filters.
+    everywhere = (other for ends in lines.values() for other in ends)
+    others = (other for other in everywhere if other.bus == end.bus and abs(other.rate_hz / end.rate_hz - 1) < 0.01)
     return next((other.line for other in others if size(other) > LARGER_WAVE * size(end)), None)
+
+
+def named_lines(event: Event) -> set[str]:
+    """The lines that earlier locators put the fault on, or else those that the outage log has tripping."""
+    return {found.line for found in event.estimates if found.line} or set(event.tripped_lines)
+
+
+def on_one_circuit(
+    found: Estimate, event: Event, network: Network, lines: dict[Line, list[WaveEnd]]
+) -> Estimate | Refusal:
+    """A fault on a parallel circuit sends this one the same waves at the same times, so something else must decide."""
+    line, named = network.line(found.line or ""), named_lines(event)
+
+    def possible(other: Line) -> bool:
+        if other.id == line.id or set(other.buses) != set(line.buses) or (line.id in named and other.id not in named):
+            return False
+        return not any(came_by_another_line(end, lines) for end in lines.get(other, ()))
+
+    twins = " or ".join(other.id for other in network.lines_at(line.from_bus) if possible(other))
+    if not twins:
+        return found
+    place = f"{found.distance_km:.1f} km from {line.from_bus}"
+    return Refusal(found.method, f"The waves fit a fault {place}, but on {twins} as well as on {line.id}.", line.id)
 
 
 def earlier_place(event: Event, line: Line) -> Estimate | None:

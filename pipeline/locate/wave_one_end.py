@@ -7,7 +7,16 @@ import numpy as np
 from ...records import Estimate, Event, Network, Refusal
 from . import natural_frequency, wave_two_end
 from .wave_echoes import LENGTH_SIGMA, RIVAL_ODDS, SURE_ODDS, Match, crossed_the_line, echo_marks, match_echoes
-from .wave_ends import WaveEnd, came_by_another_line, earlier_place, surprise, wave_ends, wave_estimate
+from .wave_ends import (
+    WaveEnd,
+    came_by_another_line,
+    earlier_place,
+    named_lines,
+    on_one_circuit,
+    surprise,
+    wave_ends,
+    wave_estimate,
+)
 
 METHOD = "wave-one-end"
 LEAST_ODDS = 4.5
@@ -31,7 +40,8 @@ def locate_wave_one_end(event: Event, network: Network) -> Estimate | Refusal | 
             continue
         if not any(end.front and came_by_another_line(end, lines) for end in ends):
             answers.append(_locate(ends, event, network))
-    return max(answers, key=lambda answer: answer[0])[1] if answers else None
+    _, found = max(answers, key=lambda answer: answer[0], default=(0.0, None))
+    return on_one_circuit(found, event, network, lines) if isinstance(found, Estimate) else found
 
 
 def _locate(recorded: list[WaveEnd], event: Event, network: Network) -> tuple[float, Estimate | Refusal]:
@@ -41,9 +51,9 @@ def _locate(recorded: list[WaveEnd], event: Event, network: Network) -> tuple[fl
     if not ends:
         return -np.inf, Refusal(METHOD, "No wave stands out of the noise in the fast record.", line.id)
     earlier = earlier_place(event, line)
-    named = sorted({found.line for found in event.estimates if found.line})
+    named = sorted(named_lines(event))
     if named and line.id not in named:
-        return -np.inf, Refusal(METHOD, f"The other records put the fault on {named[0]}, not on this line.", line.id)
+        return -np.inf, Refusal(METHOD, f"Other evidence puts the fault on {named[0]}, not on this line.", line.id)
 
     matches = [
         replace(match, odds=match.odds - surprise(earlier, line, path.km_at(match.share)))
@@ -75,7 +85,7 @@ def _locate(recorded: list[WaveEnd], event: Event, network: Network) -> tuple[fl
 def _sigmas(ends: list[WaveEnd], match: Match) -> dict[str, float]:
     """Two round trips measure the line's travel time, so the speed and the length then drop out."""
     path = ends[0].path
-    sigmas = {"echo times": max(end.echoes.width_s for end in ends) / (2 * path.travel_s)}
+    sigmas = {"echo times": match.sigma_s / (2 * path.travel_s)}
     if match.travel_s is None:
         measured = match.share if match.trips_s[1] is None else 1 - match.share
         sigmas["wave speed"] = measured * float(np.hypot(path.travel_sigma_s / path.travel_s, LENGTH_SIGMA))

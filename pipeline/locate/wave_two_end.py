@@ -4,11 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...records import Estimate, Event, Line, Network, Refusal
+from ...records import Estimate, Event, Network, Refusal
 from ..dsp.echoes import FIRST_WAVE_S
 from ..dsp.fronts import CLEAN_CONTRAST, first_front
-from .wave_echoes import LENGTH_SIGMA, RIVAL_ODDS, SURE_ODDS, Match, echo_marks, match_echoes
-from .wave_ends import WaveEnd, came_by_another_line, earlier_place, surprise, wave_ends, wave_estimate
+from .wave_echoes import CLEAR_ECHO, LENGTH_SIGMA, SURE_ODDS, Match, echo_marks, match_echoes
+from .wave_ends import (
+    WaveEnd,
+    came_by_another_line,
+    earlier_place,
+    named_lines,
+    on_one_circuit,
+    surprise,
+    wave_ends,
+    wave_estimate,
+)
 
 METHOD = "wave-two-end"
 CLOCK_SIGMA_S = 0.7e-6
@@ -17,6 +26,10 @@ LEAD_IN_S = 3e-3
 """Of record before a weak wave, to learn its background from."""
 ALIGNED = 0.75
 """The cosine above which two ends' first waves are on the same phases, so that their polarities can be compared."""
+FRONT_SCALE_S = 3e-6
+"""About a real front's rise."""
+OVERRULING_ODDS = 1.5 * SURE_ODDS
+"""GPS clocks are seldom wrong, so only a very clear pair of echoes counts against them."""
 DISAGREES = 4.5
 """Log odds: three standard deviations outside an earlier estimate's interval."""
 
@@ -54,7 +67,7 @@ class _Pair:
         if any(end.feed.currents is None for end in self.ends):
             return 0.0
         # The front itself may be hidden by ringing, and what follows it turned round by a close fault's echoes.
-        views = [end.swing for end in self.ends], [end.swing_at(end.arrival.scale_s) for end in self.ends]
+        views = [end.swing for end in self.ends], [end.swing_at(FRONT_SCALE_S) for end in self.ends]
         cosines = np.array([a @ b / (np.linalg.norm(a) * np.linalg.norm(b)) for a, b in views])
         return float(np.sign(np.sign(cosines[abs(cosines) > ALIGNED]).sum()))
 
@@ -75,7 +88,8 @@ def locate_wave_two_end(event: Event, network: Network) -> Estimate | Refusal | 
             answers.append(_locate(pair, event, network))
     placed = [answer for answer in answers if isinstance(answer, Estimate)]
     if placed:
-        return _likeliest(placed, event, network)
+        found = _only(placed, event)
+        return found if isinstance(found, Refusal) else on_one_circuit(found, event, network, lines)
     healthy = tuple(line for answer in answers for line in answer.healthy_lines)
     return replace(min(answers, key=lambda a: len(a.healthy_lines)), healthy_lines=healthy) if answers else None
 
@@ -92,8 +106,8 @@ def measured_travel_times(event: Event, network: Network) -> list[TravelTime]:
             found.append(TravelTime(line.id, abs(pair.lag_s), pair.sigma_s))
         elif len(ends) == 2 and all(end.front for end in ends):
             best = next(iter(match_echoes(ends, network)), None)
-            if best is not None and best.travel_s is not None and best.odds >= SURE_ODDS:
-                found.append(TravelTime(line.id, best.travel_s, max(end.echoes.width_s for end in ends)))
+            if best is not None and best.travel_s and best.odds >= SURE_ODDS and not len(ends[0].path.joints_s):
+                found.append(TravelTime(line.id, best.travel_s, best.sigma_s))
     return found
 
 
@@ -147,7 +161,8 @@ def _locate(pair: _Pair, event: Event, network: Network) -> Estimate | Refusal:
 
     share = (1 + pair.lag_s / path.travel_s) / 2
     matches = match_echoes(pair.ends, network)
-    echo = _confirming(pair, matches)
+    fitting = [match for match in matches if _fits(pair, match) and match.odds >= CLEAR_ECHO]
+    echo = next((match for match in fitting if match.odds >= min(SURE_ODDS, matches[0].odds / 2)), None)
     doubted = surprise(earlier, line, path.km_at(share)) > DISAGREES
     backed = earlier is not None and not doubted
     flags, rivals = [], ()
@@ -159,11 +174,12 @@ def _locate(pair: _Pair, event: Event, network: Network) -> Estimate | Refusal:
         if pair.polarity == 0 and not backed:
             return Refusal(METHOD, f"{lag}, the line's whole travel time: it began at {near} or beyond.", line.id)
         flags.append(f"the fault is so near {near} that the arrivals alone do not show it to be on the line")
-        echo = None
     elif echo is None:
         # Unconfirmed by echoes, the arrivals are only as good as the clocks.
-        contrary = [m for m in matches if m.odds >= max(SURE_ODDS, matches[0].odds - RIVAL_ODDS)]
-        if contrary and not backed and spare_s > FIRST_WAVE_S:
+        contrary = [match for match in matches if match.travel_s and match.odds >= OVERRULING_ODDS]
+        # Near an end the fault's echo is lost in the first wave, and at the middle the two ends' echoes cancel.
+        should_echo = spare_s > FIRST_WAVE_S and abs(pair.lag_s) > 5 * first.echoes.width_s
+        if contrary and should_echo and not fitting and not backed:
             reason = f"{lag}, but the echoes give {path.km_at(contrary[0].share):.1f} km: the clocks are not common."
             return Refusal(METHOD, reason, line.id)
         if doubted and earlier is not None:
@@ -187,48 +203,31 @@ def _locate(pair: _Pair, event: Event, network: Network) -> Estimate | Refusal:
     return wave_estimate(METHOD, reason, first, share, sigmas, rivals=rivals, flags=tuple(flags), marks=marks)
 
 
-def _confirming(pair: _Pair, matches: list[Match]) -> Match | None:
-    """The likeliest echoes that fit the arrivals, unless others are far clearer."""
-    path = pair.ends[0].path
-    timing_s = np.hypot(pair.sigma_s, max(end.echoes.width_s for end in pair.ends))
-    for match in matches:
-        if match.odds < min(SURE_ODDS, matches[0].odds / 2):
-            break
-        miss_s = (2 * match.share - 1) * (match.travel_s or path.travel_s) - pair.lag_s
-        if abs(miss_s) < 3 * (timing_s if match.travel_s else np.hypot(timing_s, pair.slack_s)):
-            return match
-    return None
+def _fits(pair: _Pair, match: Match) -> bool:
+    """Whether the echoes put the fault where the arrivals do."""
+    miss_s = (2 * match.share - 1) * (match.travel_s or pair.ends[0].path.travel_s) - pair.lag_s
+    return abs(miss_s) < 3 * np.hypot(pair.sigma_s if match.travel_s else pair.slack_s, match.sigma_s)
 
 
 def _travel_time(pair: _Pair, echo: Match | None) -> tuple[float, float]:
     """The network's travel time, unless the echoes show it to be wrong; and its standard deviation.
 
     The buses delay or advance an echo by a microsecond or two, so a stated time within that is the better one.
+    A cable's joints delay it by far more.
     """
     path = pair.ends[0].path
-    if echo is None or echo.odds < SURE_ODDS:
+    if echo is None or echo.odds < SURE_ODDS or len(path.joints_s):
         return path.travel_s, float(np.hypot(path.travel_sigma_s, LENGTH_SIGMA * path.travel_s))
     trips = zip(echo.trips_s, (-pair.lag_s, pair.lag_s), strict=True)
     measured_s = float(np.mean([trip_s + lag_s for trip_s, lag_s in trips if trip_s is not None]))
-    sigma_s = float(np.hypot(pair.sigma_s, max(end.echoes.width_s for end in pair.ends)))
+    sigma_s = float(np.hypot(pair.sigma_s, echo.sigma_s))
     return (path.travel_s if abs(measured_s - path.travel_s) < sigma_s else measured_s), sigma_s
 
 
-def _likeliest(placed: list[Estimate], event: Event, network: Network) -> Estimate | Refusal:
-    """A fault on a parallel line reaches both ends of this one as its own would, so other evidence must choose."""
-    named = {found.line for found in event.estimates if found.line} or set(event.tripped_lines)
-    left = [found for found in placed if found.line in named] if named else placed
-    twins = {found.line: _parallel(network.line(found.line or ""), network) for found in placed}
-    if not left and not any(named & set(others) for others in twins.values()):
-        left = placed
-    if len(left) != 1:
-        lines = " or ".join(sorted(named if not left else (str(found.line) for found in left)))
-        return Refusal(METHOD, f"The arrivals fit more than one line: the fault may be on {lines}.")
-    found = left[0]
-    if not named and (others := twins[found.line]):
-        return replace(found, flags=(*found.flags, f"a fault on {' or '.join(others)} would give the same arrivals"))
-    return found
-
-
-def _parallel(line: Line, network: Network) -> list[str]:
-    return [o.id for o in network.lines_at(line.from_bus) if o.id != line.id and set(o.buses) == set(line.buses)]
+def _only(placed: list[Estimate], event: Event) -> Estimate | Refusal:
+    """Waves can reach both ends of a healthy line by other ways, so several lines may seem to hold the fault."""
+    left = [found for found in placed if found.line in named_lines(event)] or placed
+    if len(left) == 1:
+        return left[0]
+    places = ", ".join(f"{found.line} at {found.distance_km:.1f} km" for found in left)
+    return Refusal(METHOD, f"The arrivals fit more than one line: {places}.")

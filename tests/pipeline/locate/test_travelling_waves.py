@@ -1,0 +1,129 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from fast_records import altered, covers, event_of, fast_simulator, meshed, told
+from simulated import OVERHEAD, Fault, two_end
+
+from faultloc.pipeline.grid.waves import SPEED_FLAG
+from faultloc.pipeline.locate.wave_evidence import fast_evidence
+from faultloc.pipeline.locate.wave_one_end import locate_wave_one_end
+from faultloc.pipeline.locate.wave_two_end import locate_wave_two_end, measured_travel_times
+from faultloc.records import Refusal
+from faultloc.records.constants import SequenceConstants
+from faultloc.records.network import Bay, Bus, Section
+
+SIMULATOR = fast_simulator(meshed(130.0), 1e6)
+NETWORK = SIMULATOR.network
+
+
+@cache
+def event(km=41.0, fault_type="AG", buses="AB", line="A-B"):
+    return event_of(SIMULATOR, Fault(line, km, fault_type, 5.0), buses)
+
+
+def with_speed(km_per_s):
+    line = replace(NETWORK.lines[0], sections=(Section(130.0, OVERHEAD, km_per_s),))
+    return replace(NETWORK, lines=(line, *NETWORK.lines[1:]))
+
+
+@pytest.mark.parametrize(("km", "fault_type"), [(1.0, "AG"), (9.0, "BC"), (41.0, "AG"), (65.0, "CG"), (127.0, "ABC")])
+def test_two_ends_place_a_fault_within_a_span(km, fault_type):
+    found = locate_wave_two_end(event(km, fault_type), NETWORK)
+    assert covers(found, km)
+    assert found.distance_km == pytest.approx(km, abs=0.7 if min(km, 130 - km) < 5 else 0.3)
+    assert found.distance_high_km - found.distance_low_km < 2.5
+
+
+@pytest.mark.parametrize(
+    "currents",
+    [np.negative, lambda rows: rows[::-1], lambda rows: np.clip(rows - rows[:, :1], -400, 400)],
+    ids=["reversed", "swapped labels", "clipped"],
+)
+def test_wiring_and_clipping_do_not_move_the_place(currents):
+    assert locate_wave_two_end(altered(event(), "B", currents), NETWORK).distance_km == pytest.approx(41.0, abs=0.3)
+
+
+def test_whole_hours_between_the_clocks_are_ignored_and_flagged():
+    found = locate_wave_two_end(altered(event(), "A", late_ns=-3 * 3600 * 10**9), NETWORK)
+    assert found.distance_km == pytest.approx(41.0, abs=0.3)
+    assert any("10800 whole seconds" in flag for flag in found.flags)
+
+
+@pytest.mark.parametrize("late_ns", [60_000, 5_000_000], ids=["within the travel time", "beyond it"])
+def test_a_wrong_clock_is_caught_and_the_echoes_take_over(late_ns):
+    wrong = altered(event(), "A", late_ns=late_ns)
+    assert "clocks are not common" in locate_wave_two_end(wrong, NETWORK).reason
+    assert locate_wave_one_end(wrong, NETWORK).distance_km == pytest.approx(41.0, abs=0.4)
+
+
+def test_free_clocks_are_not_compared():
+    assert locate_wave_two_end(altered(event(), "B", gps=False), NETWORK) is None
+
+
+def test_echoes_correct_a_wrong_speed_and_measure_the_travel_time():
+    found = locate_wave_two_end(event(25.0), with_speed(293_500.0))
+    assert found.distance_km == pytest.approx(25.0, abs=0.3)
+    assert SPEED_FLAG not in found.flags and SPEED_FLAG in locate_wave_two_end(event(25.0), NETWORK).flags
+    (by_echoes,), (by_transit,) = (measured_travel_times(e, NETWORK) for e in (event(), event(30.0, line="A-C")))
+    assert by_echoes.travel_s == pytest.approx(by_transit.travel_s, abs=2.5e-6)
+    assert by_transit.travel_s == pytest.approx(130 / 299_000, rel=0.005)
+
+
+@pytest.mark.parametrize("line", ["A-C", "B-E"])
+def test_a_wave_from_outside_is_recognised(line):
+    assert locate_wave_two_end(event(30.0, line=line), NETWORK).healthy_lines == ("A-B",)
+    for bus in "AB":
+        assert isinstance(locate_wave_one_end(event(30.0, buses=bus, line=line), NETWORK), Refusal)
+
+
+@pytest.mark.parametrize("bus", "AB")
+@pytest.mark.parametrize(("km", "fault_type"), [(41.0, "AG"), (100.0, "BC")])
+def test_one_end_tells_the_fault_s_echo_from_the_far_end_s(bus, km, fault_type):
+    found = locate_wave_one_end(altered(event(km, fault_type, bus), bus, np.negative), NETWORK)
+    assert covers(found, km) and not covers(found, 130 - km)
+    first, echo = (
+        next(m.start_s for m in found.marks if m.label == label) for label in ("first wave", "echo from the fault")
+    )
+    assert echo - first == pytest.approx(2 * (km if bus == "A" else 130 - km) / 298_000, abs=5e-6)
+
+
+def test_where_polarity_cannot_decide_the_phasors_do():
+    """With a lone source at each end, either bus may be soft, and the mirror place fits as well."""
+    network = two_end(130.0, buses=(Bus("A", capacitance_uf=0.01), Bus("B", capacitance_uf=0.01)))
+    simulator = fast_simulator(network, 1e6)
+    alone = event_of(simulator, Fault("A-B", 104.0, "BC", 5.0), "A")
+    unsure, chosen = (locate_wave_one_end(one, simulator.network) for one in (alone, told(alone, 101.0)))
+    assert covers(unsure, 26.0) and covers(unsure, 104.0)
+    assert covers(chosen, 104.0) and chosen.distance_high_km - chosen.distance_low_km < 4
+
+
+def test_a_cable_section_has_its_own_speed():
+    cable = Section(12.0, SequenceConstants(0.02, 0.19, 0.1, 0.19, 60.0, 60.0), 93_050.0)
+    line = replace(NETWORK.lines[0], sections=(Section(40.0, OVERHEAD), cable, Section(78.0, OVERHEAD)))
+    simulator = fast_simulator(replace(NETWORK, lines=(line, *NETWORK.lines[1:])), 1e6, frequency_dependent=False)
+    for km in (20.0, 47.0, 90.0):
+        found = locate_wave_two_end(event_of(simulator, Fault("A-B", km, "BG", 2.0)), simulator.network)
+        assert covers(found, km) and found.distance_km == pytest.approx(km, abs=0.3)
+
+
+@pytest.mark.parametrize("both_recorded", [False, True])
+def test_a_fault_on_the_parallel_circuit_is_never_put_on_this_one(both_recorded):
+    bays = (Bay("A-B"), Bay("twin")) if both_recorded else (Bay("A-B"),)
+    recorders = tuple(replace(recorder, bays=bays) for recorder in meshed(130.0).recorders)
+    twins = meshed(130.0, lines=(*NETWORK.lines, replace(NETWORK.lines[0], id="twin")), recorders=recorders)
+    simulator = fast_simulator(twins, 1e6)
+    fault = event_of(simulator, Fault("twin", 41.0, "AG", 5.0))
+    for locate in (locate_wave_two_end, locate_wave_one_end):
+        found = locate(fault, simulator.network)
+        assert (found.line == "twin" and covers(found, 41.0)) if both_recorded else "on twin as well" in found.reason
+
+
+def test_a_record_of_noise_is_refused_and_draws_nothing():
+    dead = altered(event(), "B", lambda rows: np.random.default_rng(0).standard_normal(rows.shape))
+    assert "No wave stands out" in locate_wave_two_end(dead, NETWORK).reason
+    live, silent = fast_evidence(dead, NETWORK)
+    assert silent.waves is None and live.ringing is None
+    echo_s = live.waves.echo_time_s[live.waves.echo_height.argmax()] - live.waves.first_wave_s
+    assert echo_s == pytest.approx(2 * 41 / 298_000, abs=4e-6)
