@@ -23,6 +23,8 @@ def report(
 
     if event is not None:
         file = to / page_name(event) if to and to.is_dir() else to or Path(page_name(event))
+        if file.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--to is {file}; give a folder, or the name of the page to write, such as fault.html")
         with open_results(out) as results:
             say(f"Page: {write_event_page(file, *results.load(event), results.network)}")
         return

@@ -38,7 +38,7 @@ addEventListener("DOMContentLoaded", () => {
 
   // Plotly does not follow the paper's width by itself.
   function setWidths(width) {
-    for (const box of boxes.filter((box) => !box.closest("details:not([open])"))) {
+    for (const box of document.querySelectorAll("section .plot, details[open] .plot")) {
       draw(box);
       Plotly.relayout(box, { width, autosize: !width });
     }

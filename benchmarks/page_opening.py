@@ -1,0 +1,55 @@
+"""How soon the page of a fault with two 10 MHz records shows its answer and its first plot. Needs chromium.
+
+python benchmarks/page_opening.py
+"""
+
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+from faultloc.pipeline.investigation import investigate_traces
+from faultloc.records.constants import SequenceConstants
+from faultloc.records.event import Feed, Trace
+from faultloc.records.network import Line, Network, Section
+
+RATE_HZ, SAMPLES = 10e6, 1_000_000
+TARGETS = {"page, MB": 6.0, "answer shown, s": 1.0, "first plot drawn, s": 3.0}
+
+
+def trace(bus: str, km: float) -> Trace:
+    """A wave and its echoes in noise."""
+    random = np.random.default_rng(round(km))
+    after_s = np.arange(SAMPLES) / RATE_HZ - 0.04 - km / 295e3
+    echoes = np.maximum(np.floor(after_s / (2 * km / 295e3)), 0)
+    wave = np.where(after_s > 0, 1000 * (1 - 0.5 ** (echoes + 1)), 0.0)
+    currents = np.outer([1, -0.5, -0.5], wave) + random.standard_normal((3, SAMPLES))
+    return Trace(f"{bus}.cfg", bus, bus, True, 10**18, RATE_HZ, 50.0, (Feed("A-B", None, currents.astype("f4")),))
+
+
+def main() -> int:
+    section = Section(200.0, SequenceConstants(0.02, 0.29, 0.2, 0.95), wave_km_per_s=295e3)
+    network = Network((Line("A-B", "A", "B", 400, 200.0, (section,)),))
+    finding = investigate_traces([trace("A", 70), trace("B", 130)], network)
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        file = finding.save_page(Path(folder) / "fault.html")
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        started = time.perf_counter()
+        page.goto(file.as_uri(), wait_until="commit")
+        page.locator("h1").wait_for()
+        answer_s = time.perf_counter() - started
+        page.locator(".plot").first.evaluate("box => box.scrollIntoView()")
+        page.locator("path.js-line").first.wait_for(state="attached")
+        figures = file.stat().st_size / 1e6, answer_s, time.perf_counter() - started
+    print(finding)
+    for (name, target), figure in zip(TARGETS.items(), figures, strict=True):
+        print(f"{name}: {figure:.2f} (target {target:g} or less)")
+    return int(any(figure > target for figure, target in zip(figures, TARGETS.values(), strict=True)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
