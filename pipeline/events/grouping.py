@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ...records.network import Network, Trip
-from .clocks import CLEARLY_OFF_S, IN_STEP_S, Clocks
+from .clocks import CLEARLY_OFF_S, GPS, IN_STEP_S, Clocks
 from .odds import HOUR_S
 from .outages import Occasion, outages
 from .pairing import Field, weigh_pairs
@@ -87,7 +87,8 @@ def _group(sightings: Sequence[Sighting], matching: Matching, clocks: Clocks, ev
             offsets_s[key] = None if offset_s is None else round(offset_s, 6)
             flags += _placing_flags(sightings[record], record in matching.doubtful, alone=len(shot) == 1)
             if offset_s:
-                flags += _clock_flags(sightings[record], offset_s, sightings[clocks.timings[number].witness])
+                _, witness, reading = clocks.timings[number]
+                flags += _clock_flags(sightings[record], offset_s, sightings[witness], reading.reference == GPS)
         keys = tuple(key for key, _ in records)
         if keys and shots:
             is_fault = any(sightings[record].is_fault for record in shot)
@@ -109,12 +110,13 @@ def _placing_flags(one: Sighting, doubtful: bool, alone: bool) -> Iterator[str]:
         yield f"{one.key} probably belongs to this event, but the clocks and waveforms leave some doubt"
 
 
-def _clock_flags(one: Sighting, offset_s: float, witness: Sighting) -> Iterator[str]:
+def _clock_flags(one: Sighting, offset_s: float, witness: Sighting, by_gps: bool) -> Iterator[str]:
     hours = round(offset_s / HOUR_S)
     rest_s = offset_s - hours * HOUR_S
-    other = "the clocks of other events" if witness.recorder == one.recorder else witness.recorder
+    learnt = witness.recorder == one.recorder
+    other = "the clocks that it met in other events" if learnt else witness.recorder
     if hours:
-        doubt = ", and as both are GPS clocks the event's hour may be the wrong one" * (one.gps and witness.gps)
+        doubt = ", so the event's hour may be the wrong one" if (one.gps or not by_gps) and not learnt else ""
         yield f"{one.recorder} is {abs(hours)} h {_way(hours)} {other}{doubt}; check the recorders' timezone"
     if one.gps and abs(rest_s) >= CLEARLY_OFF_S:
         yield f"{one.recorder} has a GPS clock, yet is {abs(rest_s):.1f} s {_way(rest_s)} {other}; check its lock"

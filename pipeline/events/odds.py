@@ -4,6 +4,7 @@ Two clocks that were 47.3 s apart at the events before and after are 47.3 s apar
 between two stamps is weighed by the links around it, as far as those are certain, until they have settled together.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -100,7 +101,7 @@ class Scales:
         self._rest_s = links.apart_s - self._hours * HOUR_S
         self._couple = np.unique(links.couple, return_inverse=True)[1]
         size = max(links.a.max(initial=0), links.b.max(initial=0)) + 1
-        _, self._starts, self._row = np.unique(self._couple * size + links.a, return_index=True, return_inverse=True)
+        self._row = np.unique(self._couple * size + links.a, return_inverse=True)[1]
         self._column = np.unique(self._couple * size + links.b, return_inverse=True)[1]
         # An error in hours is learnt from records that look alike. Scheduled triggers also fall whole hours apart.
         self._new_hour = np.where(links.likeness < 0, WRONG_HOUR**3, WRONG_HOUR)
@@ -108,9 +109,12 @@ class Scales:
         self._steady = np.zeros(len(links.a))
         self._density, self._share = self._unlearnt, links.nearness
         self.log_odds, self.chance = self._weighed(self._density)
-        for _ in range(ROUNDS if len(links.a) else 0):
+        for done in range(ROUNDS if len(links.a) else 0):
+            earlier = self.chance
             self._listen()
             self.log_odds, self.chance = self._weighed(self._density)
+            if done and np.abs(self.chance - earlier).max() < FAINT:
+                break
 
     def expect(self, apart_s: np.ndarray, spread_s: np.ndarray) -> None:
         """Weigh again, given what third clocks say of each link's two. NaN where they say nothing."""
@@ -136,34 +140,34 @@ class Scales:
         self._share = ((links.nearness + others) / links.stamps).clip(max=1)
 
         heard, odd, support = np.zeros((3, len(row)))
-        witnesses = np.flatnonzero(mass > FAINT)
-        before, after = np.searchsorted(witnesses, row), np.searchsorted(witnesses, row, side="right")
-        for place in (*(before - k - 1 for k in range(WITNESSES)), *(after + k for k in range(WITNESSES))):
-            own = np.flatnonzero((place >= 0) & (place < len(witnesses)))
-            own = own[self._couple[self._starts[witnesses[place[own]]]] == self._couple[own]]
-            witness = witnesses[place[own]]
-            other = self._closest(own, witness)
-            counts = self._column[own] != self._column[other]
-            heard[own] += mass[witness] * counts
-            odd[own] += unsteady[witness] * counts
-            support[own] += chance[other] * self._agreement(own, other) * counts
+        for own, other in self._witnesses():
+            heard[own] += mass[row[other]]
+            odd[own] += unsteady[row[other]]
+            support[own] += chance[other] * self._agreement(own, other)
         # Clocks whose links disagree with one another teach nothing. Those that agree leave little room for a jump.
         fresh = self._unlearnt * (RESET + odd / 2) / (RESET + heard)
         self._density = fresh + support / heard.clip(min=1)
         self._steady = 1 - fresh / self._density
 
-    def _closest(self, own: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """In each of the rows, the link that has the clocks as link `own` has them, or else the row's likeliest."""
-        apart_s, span_s = self.links.apart_s, 4 * (MOST_HOURS + 1) * HOUR_S
-        ends = np.append(self._starts[1:], len(apart_s)) - 1
-        above = np.searchsorted(self._row * span_s + apart_s, rows * span_s + apart_s[own])
-        low, high = (place.clip(self._starts[rows], ends[rows]) for place in (above - 1, above))
-        closest = np.where(apart_s[own] - apart_s[low] < apart_s[high] - apart_s[own], low, high)
-        likeliest = self._starts.copy()
-        best = np.flatnonzero(self.chance > 0.5)
-        likeliest[self._row[best]] = best
-        same_hour = self._hours[closest] == self._hours[own]
-        return np.where(same_hour, closest, likeliest[rows])
+    def _witnesses(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Links, each with a link of a nearby row: the one of that row that has the clocks most as it has them."""
+        apart_s, row, span_s = self.links.apart_s, self._row, 4 * (MOST_HOURS + 1) * HOUR_S
+        heard = np.flatnonzero(self.chance > FAINT)
+        rows, starts, counts = np.unique(row[heard], return_index=True, return_counts=True)
+        couples, ordered = self._couple[heard[starts]], row[heard] * span_s + apart_s[heard]
+        before, after = np.searchsorted(rows, row), np.searchsorted(rows, row, side="right")
+        for place in (*(before - k - 1 for k in range(WITNESSES)), *(after + k for k in range(WITNESSES))):
+            own = np.flatnonzero((place >= 0) & (place < len(rows)))
+            own = own[couples[place[own]] == self._couple[own]]
+            place = place[own]
+            other = heard[starts[place]]
+            torn = np.flatnonzero(counts[place] > 1)
+            first, wanted_s = starts[place[torn]], apart_s[own[torn]]
+            above = np.searchsorted(ordered, rows[place[torn]] * span_s + wanted_s)
+            low, high = (heard[k.clip(first, first + counts[place[torn]] - 1)] for k in (above - 1, above))
+            other[torn] = np.where(wanted_s - apart_s[low] < apart_s[high] - wanted_s, low, high)
+            no_rival = self._column[own] != self._column[other]
+            yield own[no_rival], other[no_rival]
 
     def _agreement(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """The density of how the clocks stand at `own`, if they stood at `other` as that link has it."""

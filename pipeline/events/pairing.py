@@ -16,7 +16,7 @@ BOTH_ENDS = 0.8
 """The chance that what triggers one end of a line triggers the other. It falls with each further line."""
 MOST_IN_WINDOW = 256
 """Records compared with one, for each hour tried. Only stopped clocks crowd more into a few minutes."""
-HOUR_TRIALS = 16
+HOUR_TRIALS = 12
 """Comparisons across hours for each record. A wrong hour lasts, so in a busy inbox a sample of records finds it."""
 LIKELY_HOURS = 3
 """Hours in which all a recorder's records are then sought: a partner's error, its own, and summer time."""
@@ -93,7 +93,7 @@ def weigh_pairs(field: Field, chosen: Iterable[int]) -> Scales:
     for source, hour in zip(field.source[found.a].tolist(), whole_hours(found.apart_s).tolist(), strict=True):
         votes[source][int(hour)] += 1
     hours = {source: [hour for hour, _ in votes[source].most_common(LIKELY_HOURS)] for source in search.sampled}
-    return Scales(search.links(hours)) if any(hours.values()) else scales
+    return Scales(search.links(hours))
 
 
 class _Search:
@@ -107,22 +107,23 @@ class _Search:
         for records in self.records:
             self.rate_per_s[records] = stamp_rate_per_s(field.time_s[records])
         self.sampled: set[int] = set()
-        """Sources of which only some records were tried in every hour."""
+        """Sources of which only some records were tried."""
 
     def links(self, likely_hours: dict[int, list[int]]) -> Links:
-        return Links.joined([self._of(source, likely_hours.get(source, [])) for source in range(len(self.records))])
+        return Links.joined([self._of(source, likely_hours.get(source)) for source in range(len(self.records))])
 
-    def _of(self, source: int, likely_hours: list[int]) -> Links:
-        """The links of one source with its partners of higher number."""
+    def _of(self, source: int, hours_found: list[int] | None) -> Links:
+        """The links of one source with its partners of higher number: in the hours found, or else in all."""
         field, own = self.field, self.records[source]
         partners = {other: near for other, near in field.nearness[source].items() if other > source}
         others = np.sort(np.concatenate([own[:0], *(self.records[other] for other in partners)]))
-        first, counts = windows(field.time_s[own], field.time_s[others], float(window_s(field.network, True)))
-        guessed = ~np.isin(HOURS, [0, *likely_hours])
-        stride = int(counts[:, guessed].sum() / (HOUR_TRIALS * max(len(own), MOST_IN_WINDOW))) + 1
+        tried = HOURS if hours_found is None else np.array([0, *hours_found])
+        first, counts = windows(field.time_s[own], field.time_s[others], float(window_s(field.network, True)), tried)
+        trials = counts[:, tried != 0].sum() if hours_found is None else 0
+        stride = int(trials / (HOUR_TRIALS * max(len(own), MOST_IN_WINDOW))) + 1
         if stride > 1:
             self.sampled.add(source)
-            counts[np.ix_(np.arange(len(own)) % stride > 0, guessed)] = 0
+            counts[np.arange(len(own)) % stride > 0] = 0
         a, b = unrolled(first, counts)
         a, b = own[a], others[b]
 
@@ -130,7 +131,6 @@ class _Search:
         hours, allowed_s = whole_hours(apart_s), window_s(field.network, ~(field.gps[a] | field.gps[b]))
         likeness = field.marks.likeness(a, b, hours == 0)
         slack_s = np.hypot(field.slack_s[a], field.slack_s[b])
-        strides = np.where(np.isin(hours, [0, *likely_hours]), 1, stride)
         nearness = np.zeros(len(self.records))
         nearness[list(partners)] = list(partners.values())
         links = Links(
@@ -144,7 +144,7 @@ class _Search:
             locked=field.gps[a] & field.gps[b] | (field.recorder[a] == field.recorder[b]),
             likeness=likeness,
             nearness=nearness[field.source[b]],
-            stamps=np.minimum(len(own), self.stamps[field.source[b]]) / strides,
+            stamps=np.minimum(len(own), self.stamps[field.source[b]]) / stride,
             rate_per_s=np.maximum(self.rate_per_s[a], self.rate_per_s[b]),
         )
         return links[(np.abs(apart_s - hours * HOUR_S) <= allowed_s + slack_s) & ((hours == 0) | (likeness > UNLIKE))]

@@ -75,3 +75,10 @@ def test_a_gps_clock_that_is_outvoted_is_flagged_and_corrected_when_alone(off_s,
     groups = group(records, AREA)
     assert [seconds(event) for event in groups] == [0, 900]
     assert all(words in event.flags[0] for event in groups)
+
+
+@pytest.mark.parametrize("gps", [True, False])
+def test_a_free_clock_hours_off_leaves_the_hour_in_doubt_only_with_no_gps(gps):
+    (event,) = group([seen(1, "A", 0, gps=gps), seen(1, "B", 20 - 5 * HOUR_S)], AREA)
+    assert "B is 5 h behind A" in event.flags[0]
+    assert ("hour may be the wrong one" in event.flags[0]) != gps
