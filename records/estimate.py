@@ -26,6 +26,8 @@ class Estimate:
     locus: tuple[tuple[float, float], ...] = ()
     """The distance over time, as (seconds after inception, km)."""
     marks: tuple["Mark", ...] = ()
+    other_lines: tuple[str, ...] = ()
+    """With no distance: lines that the records cannot tell from this place, and that need a patrol too."""
 
 
 @dataclass(frozen=True)
