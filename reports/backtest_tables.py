@@ -10,7 +10,7 @@ from ..records.backtest import Backtest
 
 FIGURES = {
     "faults": "n",
-    "right": "right",
+    "right": "line",
     "right_type": "type",
     "missed": "missed",
     "misled": "misled",

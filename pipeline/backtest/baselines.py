@@ -15,7 +15,7 @@ from ..dsp.phasors import TO_SEQUENCE, window_phasors
 from ..grid.constants import per_km, sequence_values
 from ..run import open_results
 
-REACTANCE, TAKAGI, NEGATIVE_SEQUENCE = BASELINES = "reactance", "takagi", "negative_sequence"
+REACTANCE, TAKAGI, NEGATIVE_SEQUENCE = BASELINES = "reactance", "takagi", "negative-sequence"
 
 
 class Terminal(NamedTuple):

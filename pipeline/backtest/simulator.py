@@ -25,7 +25,7 @@ LEAST_SOLVER_RATE_HZ = 12_000.0
 CYCLES_BEFORE, CYCLES_AFTER = 4, 7
 USUAL_SAMPLES_BEFORE, USUAL_SAMPLES_AFTER = 4_000, 8_000
 """Fast recorders keep shorter records."""
-MOST_SAMPLES = 50_000
+LEAST_SAMPLES, MOST_SAMPLES = 8, 50_000
 TRIGGER_SHARE = 0.02
 """A recorder away from the fault triggers when a voltage departs by this much of its peak."""
 UNLISTED = "(unlisted)"
@@ -70,6 +70,11 @@ class Simulator:
             raise InputError(
                 f"{max(after_s, self._before_s):g} s at {fastest_hz:,.0f} Hz is too long a record to simulate; "
                 f"the limit at this rate is {MOST_SAMPLES * OVERSAMPLING / solver_hz:.3g} s"
+            )
+        if after_s * min(self._rates_hz) < LEAST_SAMPLES:
+            raise InputError(
+                f"{after_s:g} s at {min(self._rates_hz):,.0f} Hz is too short a record, under {LEAST_SAMPLES} samples; "
+                "choose a longer one or a higher rate"
             )
         self.after_s, self._axis = after_s, Axis(1 / solver_hz, after_s)
         self._s = np.append(self._axis.s, 2j * np.pi * self._frequency_hz)

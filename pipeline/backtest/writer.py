@@ -7,6 +7,8 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from ...ingest.wording import quoted
+from ...records.errors import InputError
 from ...records.recording import Recording
 
 FULL_SCALE = 2**30
@@ -14,6 +16,9 @@ FULL_SCALE = 2**30
 
 def comtrade_files(recording: Recording) -> dict[str, bytes]:
     """The files' contents by path. The recording's suffix chooses a pair, a single file or a ZIP archive."""
+    for name in (recording.station, recording.device, *(channel.name for channel in recording.analog)):
+        if set(name) & set(",\r\n"):
+            raise InputError(f"the name {quoted(name)} has a comma or a line break, which COMTRADE forbids; change it")
     values = np.array([channel.values for channel in recording.analog])
     steps = [float(f"{peak / FULL_SCALE:.6g}") or 1.0 for peak in np.abs(values).max(axis=1)]
     index = np.arange(values.shape[1])

@@ -28,7 +28,7 @@ def test_all_are_exact_for_a_bolted_fault(fault_type, rotation):
 def test_load_and_resistance_mislead_only_the_reactance_method():
     found = distances(two_end(100.0, LUMPED, sources=ALIKE), Fault("A-B", 70, "AG", 40.0))
     assert found.pop("reactance") < 65
-    assert found == pytest.approx({"takagi": 70, "negative_sequence": 70}, abs=0.2)
+    assert found == pytest.approx({"takagi": 70, "negative-sequence": 70}, abs=0.2)
 
 
 def test_the_far_end_alone_still_counts_from_the_first_bus():

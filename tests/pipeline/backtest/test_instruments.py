@@ -120,6 +120,11 @@ def test_files_match_their_recorders_glob_and_read_back(glob, tmp_path):
         assert np.array(theirs.time) == pytest.approx(recording.time_s, abs=1e-7)
 
 
+def test_a_name_that_comtrade_cannot_hold_is_refused(clean):
+    with pytest.raises(InputError, match="comma"):
+        comtrade_files(replace(clean, station="North, East"))
+
+
 @pytest.mark.parametrize("glob", ["one.cfg", "../*", "/data/*", "C:\\data\\*"])
 def test_no_record_is_named_outside_the_inbox_or_over_another(glob):
     with pytest.raises(InputError, match="below the inbox"):

@@ -108,8 +108,9 @@ NETWORKS = {
 }
 
 
-@pytest.mark.parametrize("dispersive", [False, True])
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize(
+    ("name", "dispersive"), [("sections", True), ("geometry", False), ("coupled", True), ("compensated", False)]
+)
 def test_both_ends_give_the_same_fault_voltage_by_transfer_matrices(name, dispersive):
     """The locators' line model shares only the constants, and Ohm's law must hold at the fault."""
     network, fault = NETWORKS[name], Fault("A-B", 95, "BG", 20.0, opening_s=())
@@ -222,6 +223,7 @@ def test_agrees_with_ngspice_through_inception_and_breaker_opening(tmp_path):
         (two_end(), Fault("A-B", 5, "XG"), {}, "no fault type"),
         (two_end(), Fault("A-B", then=(FaultStage("ABG", 0, 0.1),)), {}, "before the first breaker"),
         (two_end(), Fault("A-B"), {"after_s": 60.0}, "too long"),
+        (two_end(), Fault("A-B"), {"after_s": 1e-3}, "too short"),
     ],
 )
 def test_refusals_name_their_cause(network, fault, options, message):

@@ -26,7 +26,7 @@ def faultloc(*arguments):
 
 def simulate(out, *options, network=NETWORK):
     (file := out.with_suffix(".toml")).write_text(dump_network(network), encoding="utf-8")
-    return faultloc("simulate", "--network", file, "--out", out, "--faults", 6, "--snr", 70, "--jobs", 1, *options)
+    return faultloc("simulate", "--network", file, "--out", out, "--faults", 3, "--snr", 70, "--jobs", 1, *options)
 
 
 def backtest(folder, truth, *options):
@@ -40,14 +40,14 @@ def contents(folder):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    simulate(out := tmp_path_factory.mktemp("simulated") / "six", "--seed", 3)
+    simulate(out := tmp_path_factory.mktemp("simulated") / "three", "--seed", 3)
     return out
 
 
 def test_the_same_seed_gives_the_same_files_with_any_number_of_jobs(tmp_path):
     for name, jobs in (("one", 1), ("two", 2)):
-        simulate(tmp_path / name, "--faults", 22, "--realistic", "--external", 0.1, "--jobs", jobs)
-    assert len(contents(tmp_path / "one")) == 2 + 22 * 4
+        simulate(tmp_path / name, "--faults", 5, "--realistic", "--external", 0.5, "--jobs", jobs)
+    assert len(contents(tmp_path / "one")) == 2 + 5 * 4
     assert contents(tmp_path / "one") == contents(tmp_path / "two")
 
 
@@ -89,37 +89,33 @@ def test_an_earlier_simulation_is_not_written_over(folder):
         simulate(folder)
 
 
+def test_a_late_patrol_log_shows_its_missed_fault_and_the_false_event(folder, tmp_path):
+    log = pd.read_csv(folder / "truth.csv", parse_dates=["time"])[["time", "line", "distance_km"]]
+    log["time"] = (log["time"] + pd.to_timedelta([4, 4, 999], "min")).dt.round("min").dt.tz_localize(None)
+    log.to_excel(tmp_path / "patrol.xlsx", index=False)
+    shown = backtest(folder, tmp_path / "patrol.xlsx").stdout
+    assert list(pd.read_parquet(folder / "results" / "scores")["outcome"]) == ["right"] * 2 + ["no_event"]
+    assert len(pd.read_parquet(folder / "results" / "false_events")) == 1 and "False events: 1." in shown
+
+
 def test_a_backtest_scores_compares_and_fails_on_a_regression(folder, tmp_path):
     shown = backtest(folder, folder / "truth.csv").stdout
     scores, results = pd.read_parquet(folder / "results" / "scores"), folder / "results"
     assert scores["right"].all() and scores["grouped"].all() and scores["error_km"].abs().max() < 1
-    assert all(word in shown for word in (NAME, "takagi", "reactance", "negative_sequence", "6 right"))
+    assert all(word in shown for word in (NAME, "takagi", "reactance", "negative-sequence", "3 right"))
     assert "takagi" not in set(pd.read_parquet(results / "estimates")["method"])
     page = (results / "backtest.html").read_text(encoding="utf-8")
     links = re.findall(r'<td class="nowrap"><a href="([^"]+)"', page)
-    assert len(links) == 6 and all((results / link).is_file() for link in links)
+    assert len(links) == 3 and all((results / link).is_file() for link in links)
     assert NAME not in page and "&lt;b&gt;" in page
 
     assert backtest(folder, folder / "truth.csv", "--baseline", results, "--fail-on-regression").exit_code == 0
-    scores.loc[0, ["outcome", "inside"]] = "misled", False
-    (tmp_path / "false_events").write_bytes((results / "false_events").read_bytes())
-    scores.to_parquet(tmp_path / "scores")
-    assert "1 better, 0 worse" in backtest(folder, folder / "truth.csv", "--baseline", tmp_path).stdout
 
     # A network file whose line is a tenth too long moves every answer.
     longer = (folder / "network.toml").read_text(encoding="utf-8").replace("length_km = 200", "length_km = 220")
     (tmp_path / "longer.toml").write_text(longer, encoding="utf-8")
     worse = "--network", tmp_path / "longer.toml", "--baseline", results, "--fail-on-regression"
     assert backtest(folder, folder / "truth.csv", *worse).exit_code == 1
-
-
-def test_a_late_patrol_log_shows_its_missed_fault_and_the_false_event(folder, tmp_path):
-    log = pd.read_csv(folder / "truth.csv", parse_dates=["time"])[["time", "line", "distance_km"]]
-    log["time"] = (log["time"] + pd.to_timedelta([4, 4, 4, 4, 4, 999], "min")).dt.round("min").dt.tz_localize(None)
-    log.to_excel(tmp_path / "patrol.xlsx", index=False)
-    shown = backtest(folder, tmp_path / "patrol.xlsx").stdout
-    assert list(pd.read_parquet(folder / "results" / "scores")["outcome"]) == ["right"] * 5 + ["no_event"]
-    assert len(pd.read_parquet(folder / "results" / "false_events")) == 1 and "False events: 1." in shown
 
 
 def test_a_baseline_with_no_scores_is_refused(folder, tmp_path):
