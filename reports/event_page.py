@@ -3,7 +3,7 @@
 import cmath
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 
 from ..records import Estimate, Event, Line, Network, Verdict
@@ -76,8 +76,11 @@ def _attempts(verdict: Verdict, network: Network) -> list[Entry]:
     """The verdict's own place first, then the other estimates, then the refusals."""
     others = [one for one in verdict.attempts if isinstance(one, Estimate) and not _same(one, verdict.place)]
     refusals = [one for one in verdict.attempts if not isinstance(one, Estimate)]
+    chosen = [_estimate(verdict.place, "chosen", network)] if verdict.place else []
+    if chosen and any(one.method == chosen[0].name for one in others):
+        chosen = [replace(chosen[0], name="all together", reason="The estimates below, reconciled.")]
     return [
-        *([_estimate(verdict.place, "chosen", network)] if verdict.place else []),
+        *chosen,
         *(_estimate(one, "estimate", network) for one in others),
         *(Entry(one.method, "refusal", "No answer", one.reason) for one in refusals),
     ]

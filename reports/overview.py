@@ -40,6 +40,10 @@ class LineHistory:
     events: tuple[Row, ...]
     spots: tuple[Spot, ...]
 
+    @property
+    def repeat_ids(self) -> set[str]:
+        return {event["event_id"] for spot in self.spots for event in spot.events}
+
 
 @dataclass(frozen=True)
 class RecorderHealth:

@@ -13,8 +13,8 @@ from .scene import Scene, View
 
 STEPS_PER_CYCLE = 8
 MOST_CYCLES = 10
-FARTHEST_LINES = 3.0
-"""The first view reaches at most this many times the line's impedance. Load lies much further out."""
+FARTHEST = 3.0
+"""The first view leaves out an end that settles this many times further out than the line and the nearest end."""
 
 
 def impedance_chart(scene: Scene) -> Iterator[Chart]:
@@ -71,7 +71,8 @@ def _locus(view: View, line: Line, phases: list[int], until_s: float) -> np.ndar
 
 
 def _first_view(whole: complex, settled: list[complex]) -> tuple[tuple[float, float], tuple[float, float]]:
-    points = np.array([0, whole, *(z for z in settled if abs(z) < FARTHEST_LINES * abs(whole))])
-    margin = 0.2 * abs(whole)
+    farthest = FARTHEST * max(abs(whole), min(map(abs, settled)))
+    points = np.array([0, whole, *(z for z in settled if abs(z) < farthest)])
+    margin = 0.2 * np.abs(points).max()
     x_range, y_range = ((part.min() - margin, part.max() + margin) for part in (np.real(points), np.imag(points)))
     return x_range, y_range

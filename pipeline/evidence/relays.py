@@ -7,7 +7,13 @@ from ...records.evidence import RelayFigure
 from .scene import Scene
 
 
-def relay_figures(scene: Scene) -> Iterator[RelayFigure]:
+def relay_figures(scene: Scene) -> list[RelayFigure]:
+    """A relay that wrote several records gives its figure once."""
+    figures = {(one.bus, one.line, one.text): one for one in _figures(scene)}
+    return list(figures.values())
+
+
+def _figures(scene: Scene) -> Iterator[RelayFigure]:
     for seen in scene.event.observations:
         trace = seen.trace
         if (found := relay_distance(trace.header)) is None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...records import Estimate, Event, Line, Network, Observation, Verdict
+from ...records import Estimate, Event, Line, Network, Observation, Stage, Verdict
 from ...records.estimate import Mark
 from ...records.event import Feed
 from ...reports.answer import Reach, reach_of
@@ -96,6 +96,11 @@ class Scene:
             return seen.inception_s or 0.0
         return (first_ns - seen.trace.start_ns) / 1e9
 
+    def reclosure(self, seen: Observation) -> tuple[Stage, ...]:
+        """The stages of a reclosure onto the fault, be it in the fault's own record or in a later one."""
+        later = bool(seen.stages) and seen.stages[0].start_s - self.zero_s(seen) > LEAST_DEAD_TIME_S
+        return seen.stages if later else seen.reclosure
+
     def ends(self, fast: bool = False) -> list[View]:
         """One feed for each end of the faulted line, its parallel circuit and the other legs of its tee."""
         views = [view for view in self.views if view.fast == fast]
@@ -121,7 +126,9 @@ class Scene:
     def _line_ids(self) -> list[str]:
         if self.line is None:
             return []
-        tees = (bus for bus in self.line.buses if self.network.bus(bus).junction)
+        # On a feeder, the switches of the next sections bound a fault as a tee's other legs do.
+        tees = [bus for bus in self.line.buses if self.network.bus(bus).junction]
+        tees += [self.line.to_bus] * all(view.feed.currents is None for view in self.views)
         coupled = (
             one for coupling in self.network.couplings if self.line.id in coupling.lines for one in coupling.lines
         )

@@ -60,7 +60,7 @@ def status_chart(scene: Scene) -> Iterator[Chart]:
         for one in shown[seen][:MOST_CHANNELS]
         for t in one.toggles_s[:MOST_TOGGLES]
     ]
-    first_s, last_s = min(0.0, *times_s), max(0.05, *times_s)
+    first_s, last_s = min(0.0, *times_s), max(1e-3, *times_s)
     span_ms = 1e3 * (first_s - 0.08 * (last_s - first_s)), 1e3 * (last_s + 0.08 * (last_s - first_s))
     panels = tuple(_panel(seen, channels, scene.zero_s(seen), span_ms) for seen, channels in shown.items())
     caption = (
@@ -80,7 +80,7 @@ def _moments(seen: Observation, scene: Scene) -> Iterator[Moment]:
     zero_s, bus = scene.zero_s(seen), seen.trace.bus
     for time_s, what in _from_waveforms(seen, scene):
         yield Moment(time_s - zero_s, bus, what, "the waveforms")
-    for channel in seen.trace.status:
+    for channel in _plainest_first(seen):
         for time_s, what in _from_channel(channel, seen.is_fault, zero_s):
             yield Moment(time_s - zero_s, bus, what, f"channel {channel.name}")
 
@@ -92,13 +92,13 @@ def _from_waveforms(seen: Observation, scene: Scene) -> Iterator[tuple[float, st
     duration_s = max((view.duration_s for view in scene.views if view.seen is seen), default=0.0)
     if seen.end_s is not None and seen.end_s < duration_s - 1 / seen.frequency_hz:
         yield seen.end_s, "A pole opens, or the fault ends"
-    for stage in (seen.stages if scene.zero_s(seen) < -LEAST_DEAD_TIME_S else seen.reclosure)[:1]:
+    for stage in scene.reclosure(seen)[:1]:
         yield stage.start_s, "Reclosure onto the fault"
 
 
 def _from_channel(channel: StatusChannel, is_fault: bool, zero_s: float) -> Iterator[tuple[float, str]]:
     """A breaker's contact may be wired either way round, so its meaning follows from the order of its moves."""
-    role, toggles_s = role_of(channel.name) if channel.toggles_s else None, channel.toggles_s[:MOST_TOGGLES]
+    role, toggles_s = role_of(channel.name), channel.toggles_s[:MOST_TOGGLES]
     if role in ("trip", "reclose"):
         yield from ((time_s, f"{role.capitalize()} signal") for time_s in toggles_s[int(channel.initial) :: 2])
     elif role == "breaker":
@@ -108,12 +108,17 @@ def _from_channel(channel: StatusChannel, is_fault: bool, zero_s: float) -> Iter
         yield from ((time_s, "Breaker recloses" if k % 2 else "Breaker opens") for k, time_s in enumerate(clearing_s))
 
 
+def _plainest_first(seen: Observation) -> list[StatusChannel]:
+    """The channels that move. Of several that move at once, the first gives its name to the moment."""
+    moving = (channel for channel in seen.trace.status if channel.toggles_s)
+    return sorted(moving, key=lambda channel: ("TRIP" not in channel.name.upper(), len(channel.name), channel.name))
+
+
 def _telling(seen: Observation, zero_s: float) -> list[StatusChannel]:
     """The channels that move. Those with one role that move alike share a row."""
     alike: dict[tuple, list[StatusChannel]] = {}
-    for channel in seen.trace.status:
-        if channel.toggles_s:
-            alike.setdefault((role_of(channel.name), channel.initial, channel.toggles_s), []).append(channel)
+    for channel in _plainest_first(seen):
+        alike.setdefault((role_of(channel.name), channel.initial, channel.toggles_s), []).append(channel)
     rows = [
         (role is None, replace(same[0], name=same[0].name[:MOST_LETTERS] + f" +{len(same) - 1}" * (len(same) > 1)))
         for (role, _, _), same in alike.items()

@@ -62,15 +62,18 @@ def waveform_charts(scene: Scene) -> list[Chart]:
     """The faulted line's ends, and the other feeds folded away."""
     ends = scene.ends() or scene.ends(fast=True)
     others = [view for view in scene.views if view not in ends]
-    shown = first_shown_ms(ends)
+    shown = _first_shown_ms(ends)
     drawn: set[int] = set()
     caption = (
         "As recorded, each aligned on the inception that it shows, whatever its clock says. The fault's stages are "
         "shaded red, and the windows measured are blue bars. Drag to zoom; double-click to go back."
     )
+    if scene.course and scene.course.standing:
+        caption += " This fault began before the records did, so time counts from where one of them begins."
     charts = []
     if panels := tuple(panel for view in ends for panel in _panels(scene, view, POINTS, shown, drawn)):
         charts.append(Chart("waveforms", "Waveforms", caption, X_LABEL, panels, shown))
+    charts += _reclosure(scene, ends)
     if panels := tuple(panel for view in others for panel in _panels(scene, view, POINTS_ASIDE, shown, drawn)):
         caption = "The event's other bays and records, in less detail."
         if len(panels) > MOST_PANELS_ASIDE:
@@ -80,7 +83,20 @@ def waveform_charts(scene: Scene) -> list[Chart]:
     return charts
 
 
-def first_shown_ms(views: list[View]) -> tuple[float, float] | None:
+def _reclosure(scene: Scene, ends: list[View]) -> Iterator[Chart]:
+    """The ends' bays again, in whichever records show a breaker closing onto the fault."""
+    bays = {(view.bus, view.feed.line) for view in ends}
+    shots = {view: scene.reclosure(view.seen) for view in scene.views if (view.bus, view.feed.line) in bays}
+    edges_s = [t - view.zero_s for view, stages in shots.items() for s in stages for t in (s.start_s, s.end_s)]
+    if edges_s:
+        margin_s = MARGIN_CYCLES / ends[0].seen.frequency_hz
+        shown, drawn = (1e3 * (min(edges_s) - margin_s), 1e3 * (max(edges_s) + margin_s)), set()
+        panels = (panel for view in shots if shots[view] for panel in _panels(scene, view, POINTS // 2, shown, drawn))
+        caption = "The fault was still there when the line was closed again."
+        yield Chart("reclosure", "Reclosure onto the fault", caption, X_LABEL, tuple(panels), shown, aside=True)
+
+
+def _first_shown_ms(views: list[View]) -> tuple[float, float] | None:
     """From a little before the inception to a little after the last pole opens, as far as the records reach."""
     starts_s, ends_s = [], []
     for view in views:

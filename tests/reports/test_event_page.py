@@ -59,6 +59,7 @@ def test_a_leg_that_starts_at_the_tee_is_counted_from_its_station():
         (located(), "The clock is off."),
         (Verdict("section", "x", Estimate("feeder", "x", "Tee-Oak")), "Patrol all 25 km between Tee and Oak."),
         (Verdict("section", "x", Estimate("voltages", "x", bus="Elm")), "Fault at bus Elm"),
+        (Verdict("section", "x", Estimate("feeder", "x", "Tee-Oak", other_lines=("Elm-Tee",))), "Tee-Oak or Elm-Tee"),
         (Verdict("external", "It lies behind Ash."), "Why It lies behind Ash."),
         (Verdict("no_fault", "x"), "No patrol"),
         (Verdict("unlocated", "x", attempts=(Refusal("one-end", "Too faint."),)), "One-end No answer Too faint."),

@@ -65,6 +65,14 @@ def test_an_evolving_fault_marks_both_stages():
     assert [band.label for band in stages] == ["AG", "ABG"] and stages[1].start == pytest.approx(40, abs=4)
 
 
+def test_a_reclosure_in_a_later_record_is_drawn_at_its_own_time():
+    first, second = traces(SIMULATOR, FAULT)
+    evidence = evidence_of([first, second, replace(first, path="again", start_ns=first.start_ns + 900_000_000)])
+    stage = next(band for band in panels(evidence, "reclosure")[0].bands if band.kind == "fault")
+    assert stage.start == pytest.approx(900, abs=1) and "again" not in panels(evidence, "waveforms")[0].title
+    assert [round(one.after_s, 2) for one in evidence.timeline if one.what.startswith("Reclosure")] == [0.9]
+
+
 def test_status_channels_and_a_header_give_the_times_and_the_relays_figure():
     first, second = traces(SIMULATOR, FAULT)
     zero_s = investigate_traces([first], SIMULATOR.network).event.observations[0].inception_ns - first.start_ns
