@@ -104,3 +104,5 @@ class Event:
     flags: tuple[str, ...] = ()
     estimates: tuple[Estimate, ...] = ()
     """What the locators that ran earlier found, for a later one to choose among its candidates."""
+    shots: tuple[tuple[str, ...], ...] = ()
+    """The traces' paths by inception: the fault's own, then each reclosure or further trigger. Empty if not known."""

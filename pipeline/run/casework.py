@@ -37,8 +37,9 @@ def group_records(
         flags = (*one.flags, *(f"{path}: {OUTDATED}" for path in paths if path in outdated))
         analyses = [(entry.key, entry.analysis) for entry in entries]
         network = basis.locating(entry.bus for entry in entries)
-        inputs = codec.digest(network, analyses, one.time_ns, one.tripped_lines, flags)
-        cases.append(Case("", 0, one.time_ns, keys, paths, identities(entries), inputs, one.tripped_lines, flags))
+        known = one.tripped_lines, flags, one.shots
+        inputs = codec.digest(network, analyses, one.time_ns, known)
+        cases.append(Case("", 0, one.time_ns, keys, paths, identities(entries), inputs, *known))
     cases = name_cases(cases, [*store.retired(), *store.cases()])
     event_ids = {key: case.event_id for case in cases for key in case.keys}
     offsets_s = {key: offset_s for one in groups for key, offset_s in one.clock_offsets_s.items()}

@@ -64,3 +64,4 @@ class Case:
     """A digest of everything that goes into its verdict."""
     tripped_lines: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
+    shots: tuple[tuple[str, ...], ...] = ()

@@ -128,7 +128,7 @@ def locate(network: Network, task: Inquiry) -> str:
 
 def assemble(case: Case, observations: Mapping[str, bytes], network: Network) -> Event:
     seen = tuple(_fitted(codec.unpack(packed), network) for packed in observations.values())
-    return Event(case.event_id, case.time_ns, seen, case.tripped_lines, case.flags)
+    return Event(case.event_id, case.time_ns, seen, case.tripped_lines, case.flags, shots=case.shots)
 
 
 def _unopenable(files: Iterable[Path]) -> str | None:

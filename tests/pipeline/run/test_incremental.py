@@ -252,4 +252,6 @@ def test_a_new_trip_touches_only_its_event_and_that_events_revision(night):
     assert night.run(trips_file=trips) == (0, 1)
     with open_results(night.out) as results:
         (changed,) = (event_id for event_id, revision in results.revisions().items() if revision != before[event_id])
-        assert results.load(changed)[0].tripped_lines == ("Alder-Birch",)
+        event, _ = results.load(changed)
+    assert event.tripped_lines == ("Alder-Birch",)
+    assert [set(shot) for shot in event.shots] == [{AT_ALDER, AT_BIRCH}]
