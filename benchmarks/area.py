@@ -85,8 +85,8 @@ def large(buses: int) -> bool:
     right = isinstance(found, Estimate) and found.line == line.id
     return report(
         f"{buses} buses, {len(network.lines)} lines, {len(event.observations)} records: line "
-        f"{'found' if right else 'NOT found'} in {seconds[0]:.1f} s of CPU with the factorisation and {seconds[1]:.1f} s "
-        f"after it (target {MOST_S:g} s), {megabytes:.0f} MB (target {MOST_MB})",
+        f"{'found' if right else 'NOT found'} in {seconds[0]:.1f} s of CPU with the factorisation and "
+        f"{seconds[1]:.1f} s after it (target {MOST_S:g} s), {megabytes:.0f} MB (target {MOST_MB})",
         right and seconds[0] < MOST_S and megabytes < MOST_MB,
     )
 
@@ -133,9 +133,9 @@ def rough(faults: int) -> bool:
     for name, rows in results.items():
         wrong, inside, error, half_width = np.array(rows).T
         met &= report(
-            f"rough file, {name}: {len(rows)} of {faults} located, {wrong.sum():.0f} on a wrong line (target 0), median "
-            f"error {np.median(error):.1f} % and half-width {np.median(half_width):.0f} %, {inside.mean():.0%} inside "
-            f"(target {LEAST_INSIDE:.0%})",
+            f"rough file, {name}: {len(rows)} of {faults} located, {wrong.sum():.0f} on a wrong line (target 0), "
+            f"median error {np.median(error):.1f} % and half-width {np.median(half_width):.0f} %, "
+            f"{inside.mean():.0%} inside (target {LEAST_INSIDE:.0%})",
             not wrong.any() and inside.mean() >= LEAST_INSIDE,
         )
     return met

@@ -66,9 +66,7 @@ def main() -> bool:
             errors, inside = scores(scored, file, options.jobs).T
             median, p90 = np.percentile(errors, [50, 90], method="inverted_cdf")
             medians.append(median)
-            print(
-                f"{name}: median {median:.3f} %, 90th percentile {p90:.3f} %, {inside.sum():.0f} of {len(inside)} inside"
-            )
+            print(f"{name}: median {median:.3f} %, p90 {p90:.3f} %, {inside.sum():.0f} of {len(inside)} inside")
     met = max(medians[1:]) < medians[0]
     print(f"target: both medians below the old file's{'' if met else '  MISSED'}")
     return met

@@ -139,7 +139,7 @@ def _keys(
     if not isinstance(section.constants, MatrixConstants):
         return {_key(name): value for name, value in new.items()}
     keys = {}
-    for letter, matrix in (("r", z.real), ("x", z.imag), ("b", y.imag)):
+    for letter, matrix in (("r", np.real(z)), ("x", np.imag(z)), ("b", np.imag(y))):
         steps = [new.get(name, old[name]) - old[name] for name in (f"{letter}1", f"{letter}0")]
         if any(steps):
             keys[_key(letter)] = [[_rounded(value) for value in row] for row in matrix + balanced(*steps)]

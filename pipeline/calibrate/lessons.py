@@ -9,7 +9,7 @@ import numpy as np
 from ...records import Event, Network, Stage, Verdict
 from ...records.patrol import PatrolEntry
 from ..dsp.phasors import window_phasors
-from ..grid.circuit import CONSTANTS
+from ..grid.circuit import CONSTANTS, EVEN
 from ..grid.zones import End, Zone
 from ..locate import priors
 from ..locate.fit import Solver
@@ -24,6 +24,8 @@ from .parameters import HIDDEN_VALUES, LINE_VALUES, PAIR_VALUES, Bay, Parameter,
 
 Kind = Literal["load flow", "external fault", "fault", "patrolled fault"]
 
+WHOLE_VALUES = tuple(name for name in EVEN if name not in (*LINE_VALUES, *HIDDEN_VALUES))
+"""The locators' doubts about a whole impedance, each of which is a sum of the values that are fitted here."""
 WANDER = {"x1": 0.05, "b1": 0.1, "r1": 0.6, "r0": 0.4}
 USUAL_WANDER = 0.2
 """The share of a value's usual error by which it differs from day to day: with temperature, soil, sag and burden."""
@@ -117,7 +119,7 @@ def _lesson(
         if wander is not None:
             sigma[first + doubts] = wander * size
     for span in problem.spans:  # what these took up as gross errors is now the parameters' to explain
-        sigma[[first + span.constants.start + CONSTANTS.index(name) for name in ("z1", "z0")]] = 0.0
+        sigma[[first + span.constants.start + CONSTANTS.index(name) for name in WHOLE_VALUES]] = 0.0
         # What the three mutual reactances have in common is no asymmetry, but x1 and x0 over again.
         pairs = [Parameter(circuits(network, span.equations.model.lines[0].id), name) for name in PAIR_VALUES]
         common = np.mean([columns[pair] for pair in pairs], axis=0)

@@ -98,6 +98,8 @@ def _teachings(
                 journal.warn(f"nothing was learnt from {counted(len(batch), 'event')}: {result.reason}")
             else:
                 teachings += result
+    if not teachings:
+        raise InputError(f"No event could be learnt from, so nothing was written. {' '.join(journal.warnings[-1:])}")
     return sorted(teachings, key=lambda teaching: teaching.event_id)
 
 

@@ -75,7 +75,7 @@ class Trial(NamedTuple):
 def as_rows(change: np.ndarray, before: np.ndarray, reactive: np.ndarray) -> np.ndarray:
     """(..., S, K, 3) and (..., K) complex and (..., S) real values, as one real row for each equation."""
     both = np.concatenate([change.reshape(*change.shape[:-3], -1), before], axis=-1)
-    return np.concatenate([both.real, both.imag, reactive], axis=-1)
+    return np.concatenate([np.real(both), np.imag(both), reactive], axis=-1)
 
 
 class Equations:

@@ -91,7 +91,7 @@ def fit_line(equations: Equations) -> list[Fit]:
         padded = np.r_[np.inf, cost, np.inf]
         dips = sorted(np.flatnonzero((cost <= padded[:-2]) & (cost < padded[2:])), key=lambda k: cost[k])
         for k in dips[:MOST_ROOTS]:
-            if is_new(km[k]) and is_new((fit := _settle(equations, _pick(trials, k), "line")).km):
+            if is_new(km[k]) and is_new((fit := _settle(equations, _pick(trials, int(k)), "line")).km):
                 fits.append(fit)
         covariance = max(fits, key=lambda fit: fit.log_evidence).likeliest
     return fits

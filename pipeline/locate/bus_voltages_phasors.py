@@ -11,7 +11,6 @@ from ...records.estimate import Mark
 from ...records.recording import Rotation
 from ..dsp.fault_type import PAIRS
 from ..dsp.phasors import Phasors, sinusoids, window_phasors
-from ..dsp.stages import QUICKEST_TRIP_CYCLES
 from ..grid.bus_impedance import BusImpedance, phase_turns
 
 MOST_BUSES = 12
@@ -23,12 +22,12 @@ GUARD_CYCLES = 0.15
 SHORTEST_CYCLES = 0.45
 STEADY_CYCLES = 1.5
 """A shorter window cannot tell the decaying offset from the sinusoid, nor check itself."""
+TRIP_CYCLES = 2.4
+"""Breakers seldom open sooner, so one station that sees the fault end before this has only lost sight of it."""
 LONGEST_CYCLES = 6.0
 """After this, the machines have begun to swing."""
 SHORT_ERROR = 0.025
 """Of the change: what offset and slow ringing leave in a window of one cycle without showing in its residual."""
-QUIET = 0.3
-"""Of the later zero sequence. One that is there at all passes this within half a cycle."""
 OFF_RATED = 0.2
 """A healthy bus is nearer than this to its rated voltage. Otherwise it is dead, or its ratio is wrong."""
 UNBALANCED = 0.05
@@ -197,7 +196,7 @@ def _course(stations: list[Station]) -> tuple[Stage, ...]:
         if one.seen.stages
     ]
     ends_s = [course[-1].end_s for course in courses]
-    end_s = min((end for end in ends_s if end > QUICKEST_TRIP_CYCLES * cycle_s), default=max(ends_s, default=0.0))
+    end_s = min((end for end in ends_s if end > TRIP_CYCLES * cycle_s), default=max(ends_s, default=0.0))
     courses = [
         course[:1] + [stage for stage in course[1:] if stage.start_s < end_s - SHORTEST_CYCLES * cycle_s]
         for course in courses
@@ -216,12 +215,12 @@ def _split_at_earthing(station: Station, stage: Stage) -> tuple[Stage, ...]:
     rate_hz, period = station.seen.trace.rate_hz, station.seen.trace.rate_hz / station.frequency_hz
     if stage.fault_type[:2] not in PAIRS or stage.fault_type[2:] != "G":
         return (stage,)
-    first = int(station.inception_s * rate_hz)
+    first, cycle_s = int(station.inception_s * rate_hz), 1 / station.frequency_hz
     zero = station.voltages[:, first : first + int(stage.end_s * rate_hz)].mean(axis=0)
     turn = np.exp(2j * np.pi * (first - station.inception_s * rate_hz) / period)
-    zero = np.abs(np.nan_to_num(zero - sinusoids(station.before.values.mean() * turn, period, len(zero))))
-    size = np.median(zero[-round(period) :])
-    quiet = int((zero > QUIET * size).argmax())
+    states = station.before, station.phasors(max(stage.end_s - 2 * cycle_s, 0.0), stage.end_s - GUARD_CYCLES * cycle_s)
+    without, earthed = (sinusoids(state.values.mean() * turn, period, len(zero)) for state in states)
+    quiet = int(np.nancumsum((zero - without) ** 2 - (zero - earthed) ** 2).argmin())  # the likeliest step between them
     if not SHORTEST_CYCLES * period < quiet < len(zero) - period:
         return (stage,)
     return Stage(0.0, quiet / rate_hz, stage.fault_type[:2]), replace(stage, start_s=quiet / rate_hz)
