@@ -140,7 +140,10 @@ class Bench:
         self._outs = (scratch / f"out-{number}" for number in count())
 
     def whole(self) -> Iterator[Row]:
-        ours, theirs = self._first, measure([sys.executable, "-c", LOAD_WITH_COMTRADE, str(self._inbox)])
+        """The load is short and so at the mercy of the machine: the middle one of three counts."""
+        load = [sys.executable, "-c", LOAD_WITH_COMTRADE, str(self._inbox)]
+        before, ours, *after = measure(load), self._first, measure(load), measure(load)
+        theirs = sorted([before, *after], key=lambda cost: cost.wall_s)[1]
         yield Row("one job, over `comtrade` loading", ours.wall_s / theirs.wall_s, 6, f"{ours} against {theirs}")
 
     def jobs(self) -> Iterator[Row]:
