@@ -6,11 +6,10 @@ python benchmarks/page_opening.py
 import shutil
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import CDPSession, sync_playwright
 
 from faultloc.pipeline.investigation import investigate_traces
 from faultloc.records.constants import SequenceConstants
@@ -18,7 +17,7 @@ from faultloc.records.event import Feed, Trace
 from faultloc.records.network import Line, Network, Section
 
 RATE_HZ, SAMPLES = 10e6, 1_000_000
-TARGETS = {"page, MB": 6.0, "answer shown, s": 1.0, "first plot drawn, s": 3.0}
+TARGETS = {"page, MB": 6.0, "loaded, s of processor": 1.0, "first plot drawn, s of processor": 3.0}
 
 
 def trace(bus: str, km: float) -> Trace:
@@ -31,6 +30,13 @@ def trace(bus: str, km: float) -> Trace:
     return Trace(f"{bus}.cfg", bus, bus, True, 10**18, RATE_HZ, 50.0, (Feed("A-B", None, currents.astype("f4")),))
 
 
+def _busy_s(tools: CDPSession) -> float:
+    """The processor time of the page's main thread, which other work on the machine does not change."""
+    return next(
+        one["value"] for one in tools.send("Performance.getMetrics")["metrics"] if one["name"] == "TaskDuration"
+    )
+
+
 def main() -> int:
     section = Section(200.0, SequenceConstants(0.02, 0.29, 0.2, 0.95), wave_km_per_s=295e3)
     network = Network((Line("A-B", "A", "B", 400, 200.0, (section,)),))
@@ -38,13 +44,13 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         file = finding.save_page(Path(folder) / "fault.html")
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        started = time.perf_counter()
-        page.goto(file.as_uri(), wait_until="commit")
-        page.locator("h1").wait_for()
-        answer_s = time.perf_counter() - started
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        page.goto(file.as_uri())
+        figures = [file.stat().st_size / 1e6, _busy_s(tools)]
         page.locator(".plot").first.evaluate("box => box.scrollIntoView()")
         page.locator("path.js-line").first.wait_for(state="attached")
-        figures = file.stat().st_size / 1e6, answer_s, time.perf_counter() - started
+        figures.append(_busy_s(tools))
     print(finding)
     for (name, target), figure in zip(TARGETS.items(), figures, strict=True):
         print(f"{name}: {figure:.2f} (target {target:g} or less)")

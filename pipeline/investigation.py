@@ -96,7 +96,8 @@ def investigate_traces(traces: Sequence[Trace], network: Network) -> Finding:
     observations = tuple(analyse(trace) for trace in _named_apart(traces))
     groups = group([sight(seen, network) for seen in observations], network)
     time_ns = max(groups, key=lambda one: (one.time_ns is not None, len(one.keys))).time_ns
-    event = Event(_event_id(time_ns), time_ns, observations, flags=_grouping_flags(groups))
+    shots = groups[0].shots if len(groups) == 1 else ()
+    event = Event(_event_id(time_ns), time_ns, observations, flags=_grouping_flags(groups), shots=shots)
     return Finding(event, locate(event, network), network)
 
 
@@ -125,6 +126,6 @@ def _event_id(time_ns: int | None) -> str:
 
 def _grouping_flags(groups: list[Group]) -> tuple[str, ...]:
     if len(groups) == 1:
-        return groups[0].flags
+        return groups[0].flags if len(groups[0].keys) > 1 else ()
     parts = " and ".join(f"({', '.join(one.keys)})" for one in groups)
     return (f"the clocks or the waveforms say that {parts} are separate events; if so, this result is wrong",)

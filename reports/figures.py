@@ -20,7 +20,7 @@ SERIES_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#8e44ad", "#b8860b", "#17a2b
 BAND_COLOURS = {"fault": "#b91c1c", "window": "#1d4ed8", "event": "#374151"}
 DTYPES = {"x": "f4", "y": "f4", "z": "i1"}
 PANEL_PX, GAP_PX, TOP_PX, BOTTOM_PX = 135, 38, 58, 48
-TITLE_PX, LABEL_PX = 30, 13
+LABEL_PX = 13
 FEW_POINTS = 90
 """A curve with fewer is a row of measurements, and each gets a dot."""
 LABEL_SHARE = 0.009
@@ -63,8 +63,8 @@ def notebook_figure(chart: Chart) -> "plotly.graph_objects.Figure":
 
     drawn = _figure(chart)
     title = {"text": plain(chart.title), "x": 0, "xref": "paper", "y": 1, "yanchor": "top", "pad": {"t": 10}}
-    layout = {"title": title, "template": "none", "height": drawn["layout"]["height"] + TITLE_PX}
-    return Figure(drawn).update_layout(layout, margin_t=TOP_PX + TITLE_PX)
+    drawn["layout"] |= {"title": title, "template": "none", "legend": {"tracegroupgap": 0}}
+    return Figure(drawn)
 
 
 def _layout(chart: Chart, plot_px: float) -> Json:

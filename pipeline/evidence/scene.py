@@ -68,7 +68,7 @@ class Scene:
 
     @cached_property
     def course(self) -> Timeline | None:
-        return timeline(self.event.observations)
+        return timeline(first_shots(self.event))
 
     @cached_property
     def views(self) -> list[View]:
@@ -89,7 +89,7 @@ class Scene:
         """The inception in a record's own seconds. A record of the reclosure counts from its recorder's first."""
         if self.course and seen in self.course.zeros_s:
             return self.course.zeros_s[seen]
-        firsts = first_shots(self.event.observations)
+        firsts = first_shots(self.event)
         own = (one.inception_ns for one in firsts if one.trace.recorder == seen.trace.recorder and one.stages)
         first_ns = None if seen in firsts else next(filter(None, own), None)
         if first_ns is None or seen.trace.start_ns is None:

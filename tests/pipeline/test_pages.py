@@ -19,7 +19,9 @@ from faultloc.pipeline.commands.demo import EXAMPLE
 from faultloc.pipeline.investigation import investigate_traces
 from faultloc.pipeline.run import open_results, run_inbox
 from faultloc.pipeline.run.progress import Journal
-from faultloc.records import InputError
+from faultloc.records import InputError, Network
+from faultloc.reports.index_page import index_page
+from faultloc.reports.rows import read_rows
 
 LINE = "=1+1 </script><b>A&B</b> {{7*7}}"
 BUS = "<i>Åsen</i> 北"
@@ -163,6 +165,21 @@ def test_the_index_filters_sorts_and_lists_what_is_wrong(browser, out):
         assert "polarity" in page.inner_text("#recorders") and STRANGER in page.inner_text("#problems")
         assert page.locator("img, main i").count() == 0
         assert page.get_attribute(f"[data-id='{EXTERNAL}'] a", "href") == f"pages/{EXTERNAL}.html"
+
+
+def test_a_long_index_shows_a_part_but_searches_and_sorts_the_whole(browser, out, tmp_path):
+    first = read_rows(out, "events")[0]
+    events = [first | {"event_id": f"e{k}.", "time": k * 10**9, "distance_km": k / 10} for k in range(300)]
+    (file := tmp_path / "index.html").write_text(index_page(events, [], Network()), encoding="utf-8")
+    with opened(browser, file) as page:
+        assert len(event_ids(page)) == 200 and "e0." not in event_ids(page)
+        page.click("#events th:text-is('km')")
+        assert event_ids(page)[0] == "e0." and len(event_ids(page)) == 200
+        page.fill("[name=words]", "e299.")
+        assert event_ids(page) == ["e299."]
+        page.fill("[name=words]", "")
+        page.click("#more")
+        assert len(event_ids(page)) == 300 and page.is_hidden("#more")
 
 
 def test_an_event_page_draws_zooms_and_saves_as_one_file(browser, out, tmp_path):
