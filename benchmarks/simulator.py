@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,26 +28,24 @@ from faultloc.ingest.network import dump_network
 
 LEAST_SPEED_UP, SECONDS_A_FAULT, MOST_MB = 20, 15 * 60 / 10_000, 1000
 REFERENCE_STEP_S, RIVAL_STEP_S = 1.5e-6, 5e-6
+TIMING = {"timer": time.process_time, "number": 1, "repeat": 11}
 
 
-def report(text, met):
+def report(text: str, met: bool) -> bool:
     print(f"{text}{'' if met else '  MISSED'}", flush=True)
     return met
 
 
-def against_ngspice(folder):
+def against_ngspice(folder: Path) -> bool:
     """Both are held against ngspice at a much finer step. Its rival step must not be the more accurate of the two."""
     if not spice.INSTALLED:
         return report("ngspice is not installed", False)
-    fault, began = Fault("A-B", 150, "AG", 20.0, 60), time.process_time()
-    simulator = Simulator(spice.NETWORK)
+    fault, simulator = Fault("A-B", 150, "AG", 20.0, 60), Simulator(spice.NETWORK)
     simulation = simulator.simulate(fault)
-    first_s, began = time.process_time() - began, time.process_time()
-    for km in range(10, 380, 10):
-        simulator.simulate(Fault("A-B", km, "AG", 20.0, 60))
-    further_s = (time.process_time() - began) / 37
+    first_s = np.median(timeit.repeat(lambda: Simulator(spice.NETWORK).simulate(fault), **TIMING))
+    further_s = np.median(timeit.repeat(lambda: simulator.simulate(Fault("A-B", 270, "BC", 2.0)), **TIMING))
 
-    def solve(step_s):
+    def solve(step_s: float) -> tuple[np.ndarray, np.ndarray]:
         return spice.solve(spice.netlist(spice.NETWORK, simulation, simulator.after_s, step_s, piece_km=25), folder)
 
     reference, began = solve(REFERENCE_STEP_S), psutil.Process().cpu_times().children_user
@@ -65,7 +64,7 @@ def against_ngspice(folder):
     )
 
 
-def measured(folder, *arguments):
+def measured(folder: Path, *arguments: object) -> tuple[float, float]:
     """Seconds, and the most memory in MB that the command and its workers held together."""
     began, peak = time.perf_counter(), 0
     command = [shutil.which("faultloc") or "faultloc", *map(str, arguments)]
@@ -79,7 +78,7 @@ def measured(folder, *arguments):
     return time.perf_counter() - began, peak / 1e6
 
 
-def whole_backtest(folder, faults, jobs):
+def whole_backtest(folder: Path, faults: int, jobs: int) -> bool:
     (folder / "line.toml").write_text(dump_network(spice.NETWORK), encoding="utf-8")
     began = psutil.Process().cpu_times()
     options = "--network", "line.toml", "--faults", faults, "--out", ".", "--realistic"

@@ -15,7 +15,7 @@ from .recorders import Wire, identity, record_path, safe_name, wiring
 from .switching import Transient
 
 CVT_QUALITY = 0.15
-"""Of a capacitive voltage transformer's tuned circuit: it leaves about a tenth of a voltage step a cycle later."""
+"""Of a capacitive voltage transformer's tuned circuit: its transient dies away over about a cycle."""
 MOST_REMANENCE = 0.5
 SATURATED_TIME_CONSTANT_S = 5e-4
 """A saturated core's inductance over the burden's resistance: how fast the secondary current collapses."""

@@ -48,7 +48,7 @@ def score_table(
     """One row for each entry. `unused` are the paths of duplicate, unreadable and unknown records."""
     rows = []
     for entry, found in zip(entries, matches, strict=True):
-        event = events[found.event.event_id] if found.event else {"reason": _why_missed(found)}
+        event: Row = events[found.event.event_id] if found.event else {"reason": _why_missed(found)}
         judged = _judge(entry, event, network)
         own = {path for path in event.get("records", ()) if path not in unused}
         rows.append(

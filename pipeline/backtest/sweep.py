@@ -96,8 +96,10 @@ def _draw(network: Network, line: Line, sweep: Sweep, after_s: float, random: np
         opening_s=() if isolated and one_phase else opening_s,
         single_pole=sweep.single_pole and one_phase,
     )
-    if random.random() < sweep.external_share and breakers:
-        bus = breakers[random.integers(len(breakers))][1]
+    # Along a feeder a bus is only the end of a section, so the fault that is on no line is on the supplying busbar.
+    buses = [source.bus for source in topology.sources_of(network, line.id)] if isolated else [b for _, b in breakers]
+    if random.random() < sweep.external_share and buses:
+        bus = buses[random.integers(len(buses))]
         return replace(fault, line=None, bus=bus, distance_km=0.0 if isolated else BEYOND_KM)
     return fault
 
