@@ -60,7 +60,7 @@ class Teaching(NamedTuple):
 
 def learn(event: Event, verdict: Verdict, network: Network, patrol: PatrolEntry | None) -> Teaching:
     faulty = verdict.status != "no_fault"
-    seen = survey(event.observations, network) if faulty else _load_flow(event, network)
+    seen = survey(event, network) if faulty else _load_flow(event, network)
     teaching = Teaching(event.event_id, [], {}, measured_travel_times(event, network) if faulty else [])
     if seen is None or seen.timeline.standing:
         return teaching

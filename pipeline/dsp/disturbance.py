@@ -21,6 +21,8 @@ INRUSH = 0.3
 """Distortion of the added current, long after it began. A fault's is gone by then, and a transformer's is not."""
 IDLE = 0.02
 """Of the current after. With less before, the circuit may just have been switched on."""
+TRIPPED_CYCLES = 10
+"""The main protection has cleared a fault by then."""
 LASTING_CYCLES = 30
 """A three-phase fault is cleared sooner, even by the back-up protection."""
 OVERCURRENT = 2.5
@@ -82,11 +84,13 @@ def is_fault(volts: Shift | None, amps: Shift | None, cycles: float, cleared: bo
     if amps.unbalanced and _unbalance(amps.during) < _unbalance(amps.before):
         return False  # an open pole closed
     if from_nothing and not (
-        cleared and cycles < 10 if sag is None else sag > 2 * SAG and during.min() < during.max() / 2
+        cleared and cycles < TRIPPED_CYCLES if sag is None else sag > 2 * SAG and during.min() < during.max() / 2
     ):
         return False  # something healthy was energised: no trip, and no uneven sag
     if amps.unbalanced:
         return bool(added.max() > 0.3 * amps.scale or (sag is not None and sag > SAG))
+    if cleared and cycles < TRIPPED_CYCLES and amps.size > 0.2 and (rose or (sag or 0.0) > 0):
+        return True  # no load comes and goes so quickly
     overcurrent = bool(during.min() > OVERCURRENT * before.max())
     if volts is None:
         return overcurrent

@@ -53,8 +53,8 @@ def shifted_neutral_phase(before: np.ndarray, change: np.ndarray) -> str:
     return PHASES[np.abs(lag).argmin()] + "G"
 
 
-def simpler_start(change: np.ndarray, period: float, later: str) -> tuple[str, int] | None:
-    """The type with which a fault of type `later` began, and the sample at which it grew; None if it began so.
+def simple_start(change: np.ndarray, period: float) -> tuple[str, int] | None:
+    """If a fault began on one phase or between two and then did something else: that type, and the sample it ended.
 
     `change` holds three waveforms from the inception on. A fault on one phase leaves the loop of the other two still,
     and one between two phases leaves the third and the earth still, sample by sample. So unlike phasors this finds a
@@ -63,15 +63,15 @@ def simpler_start(change: np.ndarray, period: float, later: str) -> tuple[str, i
     loops = change[[1, 2, 0]] - change[[2, 0, 1]]
     zero = change.mean(axis=0)
     size = np.maximum.accumulate(length(loops))
-    still = {PHASES[k] + "G": np.abs(loops[k]) for k in range(3)}
-    still |= {PAIRS[k]: np.hypot(1.5 * (change[k] - zero), 3 * zero) for k in range(3)}
     floor = 0.015 * size[min(round(period), len(size) - 1)]
-    best: tuple[str, int] | None = None
-    for name, motion in still.items():
-        moved = np.flatnonzero(motion > 0.16 * size + floor) if extends(later, name) else ()
-        if len(moved) and moved[0] > 0.3 * period and size[moved[0] - 1] > 8 * floor:
-            quiet = np.flatnonzero(motion[: moved[0]] < 0.05 * size[: moved[0]] + floor)
-            end = int(quiet[-1]) if len(quiet) else 0
-            if end > max(0.25 * period, best[1] if best else 0) and motion[:end].mean() < 0.04 * size[:end].mean():
-                best = name, end
-    return best
+    motions = np.concatenate([np.abs(loops), np.sqrt((1.5 * (change - zero)) ** 2 + (3 * zero) ** 2)])
+    moved = motions > 0.16 * size + floor
+    k = int(np.where(moved.any(axis=1), moved.argmax(axis=1), len(size)).argmax())
+    first = int(moved[k].argmax())
+    if first < 0.3 * period or size[first - 1] < 8 * floor:
+        return None
+    quiet = np.flatnonzero(motions[k, :first] < 0.05 * size[:first] + floor)
+    end = int(quiet[-1]) if len(quiet) else 0
+    if end < 0.25 * period or motions[k, :end].mean() > 0.04 * size[:end].mean():
+        return None
+    return (PHASES[k] + "G" if k < 3 else PAIRS[k - 3]), end

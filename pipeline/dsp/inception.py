@@ -6,6 +6,8 @@ JUMP = 4.0
 """A disturbance lifts the cycle-to-cycle change to this many times what noise and drift gave just before it."""
 STEP = 2.2
 """The same within a fault, where the change left by ringing and the decaying offset only ever dies down."""
+STOPPED = 0.05
+"""Of what a current was before."""
 
 
 def cycle_change(samples: np.ndarray, period: float) -> np.ndarray:
@@ -61,18 +63,32 @@ def steps(change: np.ndarray, period: float, least: float) -> list[int]:
 
 
 def pole_opening(currents: np.ndarray, period: float) -> int | None:
-    """The first sample from which some phase's current has stopped for a cycle, or None.
-
-    Judged on the swing, since a current transformer's output tails off slowly after the current has gone.
-    """
+    """The first sample from which some phase's current has all but stopped for a cycle, or None."""
     width = round(period)
-    lag = max(round(period / 6), 1)
-    swing = (currents[:, lag:] - currents[:, :-lag]) ** 2
-    if swing.shape[1] <= 2 * width:
+    swing = _swings(currents, period)
+    if swing.shape[1] <= width:
         return None
-    energy = np.cumsum(swing, axis=1, dtype=float)
-    cycle = energy[:, width:] - energy[:, :-width]
-    stopped = cycle[:, width:] < 0.05**2 * cycle[:, :-width]
-    stopped &= cycle[:, :-width] > 0.01**2 * np.nanmax(cycle, initial=0.0)
+    stopped = swing[:, width:] < STOPPED * swing[:, :-width]
+    stopped &= swing[:, :-width] > 0.01 * np.nanmax(swing, initial=0.0)
     hits = np.flatnonzero(stopped.any(axis=0))
     return int(hits[0]) + width + 1 if len(hits) else None
+
+
+def pole_opened(currents: np.ndarray, period: float, onset: int) -> bool:
+    """Whether some phase's current stopped altogether after `onset`, rather than going back to load or charging."""
+    before, after = _swings(currents[:, :onset], period), _swings(currents[:, max(onset, 0) :], period)
+    if not after.size:
+        return False
+    load = before[:, -1] if before.size else after[:, 0]
+    return bool(
+        (
+            after.min(axis=1) < np.maximum(STOPPED * load, np.minimum(0.002 * after.max(), 0.05 * after.max(axis=1)))
+        ).any()
+    )
+
+
+def _swings(currents: np.ndarray, period: float) -> np.ndarray:
+    """The RMS over each cycle of a 60-degree difference, which ignores a current transformer's slowly dying tail."""
+    width, lag = round(period), max(round(period / 6), 1)
+    energy = np.cumsum((currents[:, lag:] - currents[:, :-lag]) ** 2, axis=1, dtype=float)
+    return np.sqrt(np.maximum(energy[:, width:] - energy[:, :-width], 0.0) / width)

@@ -1,6 +1,6 @@
 """The course of one disturbance: its stages, their types, and when the first breaker pole opened."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from ...records.event import Stage
 from .disturbance import Shift, is_fault, neutral_shifted, telling, type_of
-from .fault_type import extends, simpler_start
+from .fault_type import BALANCED, extends, fault_type, simple_start
 from .inception import cycle_change, pole_opening, steps
-from .phasors import sinusoids, sliding_phasors, window_phasors
+from .phasors import TO_SEQUENCE, Phasors, sinusoids, sliding_phasors, window_phasors
 
 LONGEST_CYCLES = 60
 """A fault is followed this long. More adds nothing to a phasor, and the load flow before it has gone stale."""
@@ -56,92 +56,125 @@ def follow(waves: Waveforms, onset: int) -> Course:
     period, rate_hz = waves.period, waves.rate_hz
     lead = min(onset, round(3 * period))
     rows = waves.rows[:, onset - lead : onset + round(LONGEST_CYCLES * period)]
-    gaps = np.flatnonzero(np.isnan(rows[:, lead:]).all(axis=0))
-    rows = _bridged(rows[:, : lead + gaps[0]] if len(gaps) else rows)
-    count = rows.shape[1] - lead
-    if count < period + 2:
-        return Course((), (onset + count) / rate_hz)
-
-    def measure(first: float, last: float) -> tuple[np.ndarray, np.ndarray]:
-        fit = window_phasors(rows, 1.0, 1 / period, lead + first, lead + last, lead)
-        return np.nan_to_num(fit.values), np.nan_to_num(fit.residual)
-
-    def shifts(first: int, last: int) -> tuple[Shift | None, Shift | None]:
-        skip = np.clip(last - first - 1.1 * period, 0, 0.6 * period)
-        return waves.shifts(before, *measure(max(first + skip, last - 3 * period), last - 0.05 * period))
-
-    before = measure(-lead, -0.05 * period)[0]
-    change = rows[:, lead:] - sinusoids(before, period, count)
-    end, cuts = _cuts(waves, rows, lead, change)
-    if end < period:  # no fault is cleared so soon: the disturbance is the opening itself
-        return Course((), (onset + end) / rate_hz)
-    volts, amps = shifts(0, cuts[0])
-    if not is_fault(volts, amps, cuts[0] / period, cleared=end < count - period / 2):
-        return Course((), (onset + end) / rate_hz)
-
-    stages = [Stage(0, cuts[0], type_of(volts, amps))]
-    main = telling(volts, amps)
-    size = np.abs(main.change).max()
-    part = slice(0, 3) if main is volts else slice(-3, None)
-    if not (volts is not None and neutral_shifted(volts)):
-        start = simpler_start(change[part, : cuts[0]], period, stages[0].fault_type)
-        if start and start[1] < cuts[0] - period / 2:
-            grown = type_of(*shifts(start[1], cuts[0])) if cuts[0] - start[1] > period else stages[0].fault_type
-            if extends(grown, start[0]):
-                stages = [Stage(0, start[1], start[0]), Stage(start[1], cuts[0], grown)]
-    for first, last in pairwise(cuts):
-        if last - first < 0.9 * period:
-            break
-        volts, amps = shifts(first, last)
-        kind, earlier = type_of(volts, amps), stages[-1].fault_type
-        now = volts if part.start == 0 else amps
-        assert now is not None
-        new_size = np.abs(now.change).max()
-        grew = extends(kind, earlier) and new_size > 0.7 * size and _still_fed(volts, amps, kind)
-        if not (grew or (kind == earlier and (first < QUICKEST_TRIP_CYCLES * period or new_size > GROWTH * size))):
-            break
-        stages.append(Stage(first, last, kind))
-        size = new_size
-    timed = (replace(s, start_s=(onset + s.start_s) / rate_hz, end_s=(onset + s.end_s) / rate_hz) for s in stages)
-    return Course(tuple(timed), (onset + end) / rate_hz)
+    if np.isnan(rows).any():
+        gaps = np.flatnonzero(np.isnan(rows[:, lead:]).all(axis=0))
+        rows = _bridged(rows[:, : lead + gaps[0]] if len(gaps) else rows)
+    if rows.shape[1] - lead < period + 2:
+        return Course((), (onset + rows.shape[1] - lead) / rate_hz)
+    disturbance = _Disturbance(waves, rows, lead)
+    timed = (Stage((onset + a) / rate_hz, (onset + b) / rate_hz, kind) for a, b, kind in disturbance.stages())
+    return Course(tuple(timed), (onset + disturbance.end) / rate_hz)
 
 
-def _cuts(waves: Waveforms, rows: np.ndarray, lead: int, change: np.ndarray) -> tuple[int, list[int]]:
-    """Where the disturbance ends for this bay, and the abrupt steps up to and including that, from its onset."""
-    period, count = waves.period, change.shape[1]
-    starts = np.arange(0, count - round(period) + 1, max(round(period / 8), 1))
-    track = np.abs(sliding_phasors(change, period, starts))
-    sets = [slice(k, k + 3) for k in range(0, len(rows), 3)]
-    early = starts <= period
+class _Disturbance:
+    """The change from the `lead` samples before it. Positions count samples from the onset."""
 
-    # The set that moves most, for its size, says when the fault has gone: half a window after it has halved.
-    main = max(
-        sets, key=lambda s: track[s][:, early].max() / max(np.abs(rows[s, : lead + round(2 * period)]).max(), 1e-30)
-    )
-    size = track[main].max(axis=0)
-    fallen = np.flatnonzero((size < 0.4 * np.maximum.accumulate(size)) & ~early)
-    end = int(starts[fallen[0]] + period / 4) if len(fallen) else count
-    if waves.currents is not None:
-        back = min(lead, round(period))
-        opening = pole_opening(rows[-3:, lead - back :], period)
-        if opening is not None and opening - back < end + 1.5 * period:
-            end = max(opening - back, 0)
+    def __init__(self, waves: Waveforms, rows: np.ndarray, lead: int) -> None:
+        self.waves, self.rows, self.lead, self.period = waves, rows, lead, waves.period
+        self.count = rows.shape[1] - lead
+        self.before = self._measure(-lead, -0.05 * self.period).values
+        self.change = rows[:, lead:] - sinusoids(self.before, self.period, self.count)
+        self.starts = np.arange(0, self.count - round(self.period) + 1, max(round(self.period / 8), 1))
+        self.track = sliding_phasors(self.change, self.period, self.starts)
+        self.sets = [slice(k, k + 3) for k in range(0, len(rows), 3)]
+        self.sizes = np.abs(self.track).reshape(len(self.sets), 3, -1).max(axis=1)
+        self.end = self._end()
 
-    repeat = cycle_change(change[:, : end + round(period / 2)], period)
-    found = sorted(
-        k for s in sets for k in steps(repeat[s], period, _least_step(track[s][:, starts <= end], rows[s, :lead]))
-    )
-    cuts = [k for k, last in zip(found, [-count, *found], strict=False) if k - last > period / 2 and k < end]
-    return end, [*cuts, end]
+    def stages(self) -> list[tuple[int, int, str]]:
+        period = self.period
+        if self.end < period:  # no fault is cleared so soon: the disturbance is the opening itself
+            return []
+        cuts = self._cuts()
+        volts, amps = self._shifts(0, cuts[0])
+        if not is_fault(volts, amps, cuts[0] / period, cleared=self.end < self.count - period / 2):
+            return []
+        stages = [(0, cuts[0], type_of(volts, amps))]
+        if volts is not None and neutral_shifted(volts):
+            return stages
+        which = 0 if telling(volts, amps) is volts else -1
+        stages = self._early_growth(self.sets[which], cuts[0]) or stages
+        for first, last in pairwise(cuts):
+            if last - first < 0.9 * period:
+                break
+            volts, amps = self._shifts(first, last)
+            kind, earlier = type_of(volts, amps), stages[-1][2]
+            growth = self._size(which, first, last) / self._size(which, stages[-1][0], first)
+            early = first < QUICKEST_TRIP_CYCLES * period
+            grew = extends(kind, earlier) and (early or growth > 0.7) and _still_fed(volts, amps, kind)
+            if not (grew or (kind == earlier and (early or growth > GROWTH))):
+                break
+            stages.append((first, last, kind))
+        return stages
 
+    def _measure(self, first: float, last: float) -> Phasors:
+        return window_phasors(self.rows, 1.0, 1 / self.period, self.lead + first, self.lead + last, self.lead)
 
-def _least_step(track: np.ndarray, before: np.ndarray) -> float:
-    """Relative to the change up to then rather than after, when a line-side voltage may have collapsed."""
-    return float(np.sqrt(2) * LEAST_STEP * np.median(track.max(axis=0)) + 0.003 * np.abs(before).max())
+    def _shifts(self, first: int, last: int) -> tuple[Shift | None, Shift | None]:
+        skip = min(max(last - first - 1.1 * self.period, 0), 0.6 * self.period)
+        fit = self._measure(max(first + skip, last - 3 * self.period), last - 0.05 * self.period)
+        return self.waves.shifts(self.before, fit.values, fit.residual)
+
+    def _size(self, which: int, first: int, last: int) -> float:
+        """Of one set's change, over the cycle in the middle of a stretch."""
+        return float(self.sizes[which][np.abs(self.starts - (first + last - self.period) / 2).argmin()]) + 1e-30
+
+    def _end(self) -> int:
+        """When a pole opens here, or else when the set that moves most, for its size, has fallen back."""
+        period, starts = self.period, self.starts
+        peaks = np.abs(self.rows[:, : self.lead + round(2 * period)]).reshape(len(self.sets), -1).max(axis=1)
+        size = self.sizes[(self.sizes[:, starts <= period].max(axis=1) / np.maximum(peaks, 1e-30)).argmax()]
+        # Until a breaker can have acted, a fall only means that the fault's resistance rose, unless it leaves nothing.
+        earliest = np.where(starts < QUICKEST_TRIP_CYCLES * period, 0.1, 0.4)
+        peak = np.maximum.accumulate(size)
+        settled = starts >= 1.5 * period
+        if settled.any() and (size[settled][:3] > 0.1 * peak[settled][:3]).all():
+            peak[settled] = np.maximum.accumulate(size[settled])
+        fallen = np.flatnonzero((size < earliest * peak) & (starts > period / 2))
+        end = self.count
+        if len(fallen):  # the window held its last 0.4 of the fault that much before
+            last = np.flatnonzero(size[: fallen[0]] >= 0.4 * peak[: fallen[0]])[-1]
+            end = int(starts[last] + 3 * period / 8)
+        if self.waves.currents is not None:
+            back = min(self.lead, round(period))
+            opening = pole_opening(self.rows[-3:, self.lead - back :], period)
+            if opening is not None and opening - back < end + 1.5 * period:
+                return max(opening - back, 0)
+        return end
+
+    def _cuts(self) -> list[int]:
+        """The abrupt steps up to the end, and the end."""
+        period, end = self.period, self.end
+        repeat = cycle_change(self.change[:, : end + round(period / 2)], period)
+        found = []
+        for part, size in zip(self.sets, self.sizes[:, self.starts <= max(end - period, 0)], strict=True):
+            least = np.sqrt(2) * (LEAST_STEP * size.mean() + 0.003 * np.abs(self.before[part]).max())
+            found += steps(repeat[part], period, least)
+        found.sort()
+        return [*(k for k, last in zip(found, [-end, *found], strict=False) if last + period / 2 < k < end), end]
+
+    def _early_growth(self, part: slice, last: int) -> list[tuple[int, int, str]]:
+        """Two stages, if the fault took in another phase or the earth too soon for that to show as a step."""
+        period = self.period
+        start = simple_start(self.change[part, :last], period)
+        if start is None and last > 2.2 * period:  # two phases to earth leave nothing still, so phasors must tell
+            aerial = np.abs(TO_SEQUENCE[1:] @ self.track[part, self.starts <= last - period])
+            unbalance = aerial.min(axis=0) / np.maximum(aerial.max(axis=0), 1e-30)
+            if unbalance[0] > 1.5 * BALANCED and unbalance[-1] < BALANCED / 2:
+                cut = int(self.starts[(unbalance < unbalance[0] / 2).argmax()] + period / 2)
+                start = fault_type(self.track[part, 0], earthed=True), cut
+        if start is None or last - start[1] < 0.7 * period:
+            return []
+        volts, amps = self._shifts(start[1], last)
+        kind = type_of(volts, amps)
+        grew = extends(kind, start[0]) and _still_fed(volts, amps, kind)
+        return [(0, start[1], start[0]), (start[1], last, kind)] if grew else []
 
 
 def _still_fed(volts: Shift | None, amps: Shift | None, kind: str) -> bool:
-    """A phase that joins the fault loses voltage or gains current. One whose far pole opened does neither."""
+    """A phase that joins the fault loses voltage or gains current. One whose far pole opened does neither, and a bus
+    that the trip has cut off loses all."""
+    if volts is not None and np.abs(volts.during).max() < 0.02 * volts.scale and (amps is None or amps.size < 0.5):
+        return False
     joined = [k for k, phase in enumerate("ABC") if phase in kind]
     if amps is not None and (np.abs(amps.during) > 1.2 * np.abs(amps.before))[joined].all():
         return True

@@ -8,12 +8,11 @@ import numpy as np
 from ...records.event import Feed, Observation, Stage, Trace
 from ...records.recording import Rotation
 from ..dsp.fault_type import PHASES
+from ..dsp.fronts import FAST_HZ, first_front_s
 from ..dsp.inception import cycle_change, length, pole_opening, rises
 from ..dsp.phasors import TO_SEQUENCE, measure_frequency, window_phasors
 from ..dsp.stages import Course, Waveforms, follow
 
-FAST_HZ = 90e3
-"""From about here a record shows travelling waves."""
 WORKING_PERIOD = 128
 """Samples a cycle to which a fast record is averaged down, to follow its power frequency."""
 LEAST_PERIOD = 7.5
@@ -216,8 +215,6 @@ def _standing_fault(seen: Observation) -> Observation | None:
 
 def _first_wave(seen: Observation) -> Observation:
     """Where the power frequency says nothing, a wave front is all the sign of a fault that there can be."""
-    from ..dsp.fronts import first_front_s
-
     if seen.inception_s is not None:
         return seen
     sets = [rows for feed in seen.trace.feeds for rows in (feed.currents, feed.voltages) if rows is not None]

@@ -14,10 +14,10 @@ from ..dsp.fault_type import phases_of
 from .constants import balanced, sequence_values
 from .line import LineModel
 
-EVEN = ("x1", "r1", "x0", "r0", "b1", "b0", "z1", "z0", "mutual", "ab", "bc", "ca")
+EVEN = ("x1", "r1", "x0", "r0", "b1", "b0", "z", "z0", "mutual", "ab", "bc", "ca")
 UNEVEN = ("x1", "x0", "r0", "ab", "bc", "ca")
 CONSTANTS = (*EVEN, *(f"uneven {name}" for name in UNEVEN), "from shunt", "to shunt")
-"""The ways in which a span may differ from the file, each as a share: of that constant, or for `ab`, `bc` and `ca` of x1,
+"""The ways in which a span may differ from the file, each as a share: of that constant, for `z` of the whole impedance, and for `ab`, `bc` and `ca` of x1,
 added to the mutual reactance of two phases. An uneven one is higher before the fault and lower beyond it, with the
 total unchanged. A shunt is a reactor at that end, drawing this share of the line's charging current."""
 
@@ -45,7 +45,7 @@ def _variations(model: LineModel) -> np.ndarray:
             (z1, z0), (y1, y0) = sequence_values(model.z[k, v, v]), sequence_values(model.y[k, v, v])
             out[:4, k, v, i] = 1j * z1.imag * aerial, z1.real * aerial, 1j * z0.imag * ground, z0.real * ground
             out[4:6, k, i, v] = y1 * aerial, y0 * ground
-            out[6:8, k, v, i] = z1 * aerial, z0 * ground
+            out[6:8, k, v, i] = model.z[k, v, v], z0 * ground
             for pair in range(3):
                 out[9 + pair, k, c + pair, n + c + (pair + 1) % 3] = 1j * z1.imag
                 out[9 + pair, k, c + (pair + 1) % 3, n + c + pair] = 1j * z1.imag

@@ -24,36 +24,38 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
     length_km = line.length_km
     scale = DAMAGED if fit.gross_errors else 1.0
     half_km = COVERAGE * scale * fit.sigma_km
-    low_km, high_km = fit.km - half_km, fit.km + half_km
-    if not np.isfinite(half_km) or fit.misfit > WORST_MISFIT * max(fit.spare, 4):
-        return Refusal(method, f"The records do not fit one fault on {line.id}: check channels and constants.", line.id)
-
+    misfits = not np.isfinite(half_km) or fit.misfit > WORST_MISFIT * max(fit.spare, 4)
     # Short of a balance of currents, the sign that a line was faulted is that its breaker opened.
     unproven = view.state == "ahead" and not any(end.opened for end in view.ends)
-    recorded = {end.bus for end in view.ends}
-    for bus, gap_km, reach_km in zip(
-        line.buses, (fit.km, length_km - fit.km), (low_km, length_km - high_km), strict=True
-    ):
-        outer = bus not in recorded and bus not in view.zone.junctions
-        if unproven and outer and (gap_km < 0 or (reach_km < NEAR_END * length_km and _went_away(view))):
+    bypassed = unproven and _went_away(view)
+    if bypassed and (misfits or not fit.settled or half_km > 2 * NEAR_END * length_km):
+        why = f"The fault went away with no breaker of {line.id} opening, so it lay beyond."
+        return Refusal(method, why, line.id, view.zone.line_ids)
+    if misfits:
+        return Refusal(method, f"The records do not fit one fault on {line.id}: check channels and constants.", line.id)
+    if not fit.settled or half_km > 0.75 * length_km:
+        return Refusal(method, f"The records do not pin the fault down to any part of {line.id}.", line.id)
+
+    flags = []
+    recorded = {end.bus for end in view.ends} | set(view.zone.junctions)
+    for bus, gap_km in zip(line.buses, (fit.km, length_km - fit.km), strict=True):
+        if bus not in recorded and unproven and gap_km < (half_km + NEAR_END * length_km if bypassed else 0):
             why = f"The fault lies at or beyond {bus}, and no breaker of {line.id} was seen to open."
             return Refusal(method, why, line.id, view.zone.line_ids)
         if gap_km < -half_km:
             return Refusal(method, f"The result lies {-gap_km:.1f} km beyond {bus}, off the line.", line.id)
-    if not fit.settled or half_km > 0.75 * length_km:
-        return Refusal(method, f"The records do not pin the fault down to any part of {line.id}.", line.id)
-
-    flags = [_describe(suspects, fit) for suspects in fit.gross_errors]
-    if any(susceptance_is_assumed(section.constants) for section in line.sections):
-        flags.append(f"The network file gives no susceptance for {line.id}; a typical one was assumed and refined.")
-    if unproven and _went_away(view):
-        flags.append(f"The fault went away without a breaker of {line.id} opening.")
-    for bus, beyond_km in zip(line.buses, (-low_km, high_km - length_km), strict=True):
-        if beyond_km > 0 and bus in view.zone.junctions:
+        if gap_km < half_km and bus in view.zone.junctions:
             others = " or ".join(other.id for other in network.lines_at(bus) if other != line)
             flags.append(
-                f"The fault is close to the tee point {bus}: it may lie up to {beyond_km:.1f} km along {others}."
+                f"The fault is near the tee point {bus}: it may lie up to {half_km - gap_km:.1f} km along {others}."
             )
+        elif gap_km < half_km and bus not in recorded:
+            flags.append(f"With no record from {bus}, a fault on that bus or just beyond it cannot be ruled out.")
+    flags += [_describe(suspects, fit) for suspects in fit.gross_errors]
+    if any(susceptance_is_assumed(section.constants) for section in line.sections):
+        flags.append(f"No susceptance is given for {line.id}; a typical one was assumed and refined.")
+    if bypassed:
+        flags.append(f"The fault went away without a breaker of {line.id} opening.")
     km = float(np.clip(fit.km, 0, length_km))
     return Estimate(
         method,
@@ -81,18 +83,19 @@ def _went_away(view: ZoneView) -> bool:
 def _describe(suspects: tuple[Suspect, ...], fit: Fit) -> str:
     def words(suspect: Suspect) -> str:
         value, subject = float(fit.doubts[suspect.doubts[0]]), suspect.subject
-        factor = 1 + value if suspect.kind in ("z1", "z0", "susceptance") else np.exp(-value)
+        factor = 1 + value if suspect.kind in ("z", "x1", "susceptance") else np.exp(-value)
         size = f" (by about {abs(factor - 1):.0%})" if len(suspects) == 1 and abs(factor - 1) > 0.02 else ""
         way = ("high" if factor > 1 else "low") + size
-        than = ("higher" if factor > 1 else "lower") + f" than the network file says{size}"
+        than = ("higher" if factor > 1 else "lower") + f" than given{size}"
         return {
             "channel": f"the {subject} reads {way if size else 'wrongly'}",
             "ratio": f"the {subject} read {way}",
-            "z1": f"the impedance of {subject} is {than}",
+            "z": f"the impedance of {subject} is {than}",
+            "x1": f"the positive-sequence reactance of {subject} is {than}",
             "z0": f"the zero-sequence impedance of {subject} is off, or a parallel circuit induces a voltage in it",
             "susceptance": f"the charging current of {subject} is {than}" + ", as with shunt reactors" * (value < 0),
             "asymmetry": f"the phases of {subject} are unlike, as on an untransposed line",
-            "reactor": f"there is a shunt reactor at {subject} that the network file does not list",
+            "reactor": f"there is a shunt reactor at {subject} that is not listed",
             "clock": f"the GPS time at {subject} is off",
         }[suspect.kind]
 

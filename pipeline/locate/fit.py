@@ -22,8 +22,8 @@ from .problem import UNKNOWN, Problem, Span, Suspect
 MOST_STEPS = 12
 REACH = 0.6
 """How far off the line, as a share of its length, a solution is followed."""
-EVIDENCE = 4.5
-"""Log-likelihood that a gross error must gain to be believed: odds of about 100 to 1."""
+EVIDENCE = 3.5
+"""Log-likelihood that a gross error must gain to be believed: odds of about 30 to 1."""
 AS_LIKELY = 1.5
 """Explanations within this of the best are all allowed for, since the data cannot tell them apart."""
 MOST_GROSS_ERRORS = 4

@@ -10,7 +10,7 @@ import numpy as np
 from ...records import Network, Observation
 from ...records.event import Feed
 from ..dsp.fault_type import PHASES
-from ..dsp.inception import pole_opening
+from ..dsp.inception import pole_opened
 from ..dsp.phasors import LEAST_SAMPLES, Phasors, mimic, window_phasors
 from ..dsp.saturation import DISTORTED, repair
 from ..grid.constants import per_km, sequence_values
@@ -70,11 +70,9 @@ class Reading:
     @cached_property
     def opened(self) -> bool:
         """Whether a pole of this bay's breaker opened after the inception."""
-        trace = self.seen.trace
-        if self.feed.currents is None:
-            return False
-        after = self.feed.currents[:, round(self.zero_s * trace.rate_hz) :]
-        return pole_opening(np.nan_to_num(after), trace.rate_hz / self.seen.frequency_hz) is not None
+        rate_hz, currents = self.seen.trace.rate_hz, self.feed.currents
+        period = rate_hz / self.seen.frequency_hz
+        return currents is not None and pole_opened(np.nan_to_num(currents), period, round(self.zero_s * rate_hz))
 
 
 def read_feeds(timeline: Timeline, window: Window, network: Network) -> list[Reading]:

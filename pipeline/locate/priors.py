@@ -69,14 +69,20 @@ TRANSPOSED_KM = 300.0
 """Lines this long are transposed, so that their asymmetry lies in the stretches between transpositions."""
 
 
-def constants(line: Line, unmodelled_coupling: bool) -> np.ndarray:
-    """For each of `grid.circuit.CONSTANTS`."""
+def constants(line: Line, unmodelled_coupling: bool, all_ends: bool) -> np.ndarray:
+    """For each of `grid.circuit.CONSTANTS`.
+
+    With `all_ends` the aerial modes are enough, so the zero sequence is distrusted as if a neighbour that the file does
+    not list induced a voltage in it, as on many real lines one does.
+    """
     sigma = dict(_CONSTANTS)
     given = [section.constants for section in line.sections]
     if any(map(susceptance_is_assumed, given)):
         sigma |= {"b1": ASSUMED_SUSCEPTANCE, "b0": 2 * ASSUMED_SUSCEPTANCE}
     if unmodelled_coupling:  # a parallel circuit's mutual impedance is over half of the line's own
-        sigma |= {"x0": 0.3, "r0": 0.4, "uneven x0": 0.3, "uneven r0": 0.4}
+        sigma |= {"x0": 0.3, "r0": 0.4}
+    if unmodelled_coupling or all_ends:
+        sigma |= {"uneven x0": 0.3, "uneven r0": 0.4}
     asymmetry = ASYMMETRY / 4 if all(isinstance(one, MatrixConstants) for one in given) else ASYMMETRY
     for pair in ("ab", "bc", "ca"):
         sigma |= {pair: asymmetry, f"uneven {pair}": 1.3 * asymmetry * min(line.length_km / TRANSPOSED_KM, 1.0)}

@@ -11,7 +11,7 @@ from ..dsp.fault_type import PHASES, phases_of
 from ..dsp.phasors import TO_SEQUENCE
 from ..grid.circuit import CONSTANTS, Equations, equations_of
 from ..grid.line import coupling_of, line_model
-from ..grid.zones import End
+from ..grid.zones import End, zone_of
 from . import priors
 from .measure import Gauge, Reading
 from .timeline import Timeline
@@ -126,6 +126,10 @@ class Layout:
         self._some_voltages = next(reading.volts for reading in voltages.values() if reading.volts)
         amps = [gauge for reading in currents.values() for gauge in (reading.amps, reading.residual) if gauge]
         self._largest_a = max(float(np.nanmax(np.abs(gauge.values), initial=1.0)) for gauge in amps)
+        self._all_ends = all(
+            end in currents and currents[end].amps and end[1] in voltages
+            for end in zone_of(network, line_ids[0]).terminals
+        )
         self._voltage_channels: dict[str, np.ndarray] = {}
         self._current_channels: dict[str, list[np.ndarray]] = {}
         self._clocks: dict[str, int] = {}
@@ -158,7 +162,9 @@ class Layout:
                 if tied:
                     self._current_channels.setdefault(line.buses[end], []).append(amps[-1])
             ends.append(np.concatenate(volts + amps))
-        doubts = problem.doubt("constants", priors.constants(line, coupling is not None and len(ids) == 1))
+        doubts = problem.doubt(
+            "constants", priors.constants(line, coupling is not None and len(ids) == 1, self._all_ends)
+        )
         problem.spans.append(Span(equations_of(model), np.array(ends), doubts))
 
         def suspect(kind: str, names: tuple[str, ...], sigma: float, subject: str = line_id) -> None:
@@ -166,8 +172,9 @@ class Layout:
                 Suspect(kind, subject, tuple(doubts.start + CONSTANTS.index(n) for n in names), sigma)
             )
 
-        suspect("z1", ("z1",), 0.25)
-        suspect("z0", ("z0", "uneven x0", "uneven r0"), 0.5)
+        suspect("z", ("z",), 0.25)
+        suspect("x1", ("x1",), 0.2)
+        suspect("z0", ("z0",), 0.5)
         suspect("susceptance", ("b1", "b0"), 0.6)
         suspect("asymmetry", ("ab", "bc", "ca"), 0.1)
         suspect("reactor", ("from shunt",), 0.5, line.from_bus)

@@ -35,7 +35,7 @@ class Profile(NamedTuple):
 
 def voltage_profiles(event: Event, network: Network, line_id: str) -> list[Profile]:
     """One for each end whose voltages and currents are known: at a tee point, from the other legs."""
-    seen, line = survey(event.observations, network), network.line(line_id)
+    seen, line = survey(event, network), network.line(line_id)
     if seen is None or not line.sections:
         return []
     first = next(iter(seen.timeline.zeros_s))
@@ -72,7 +72,7 @@ def _entering(seen: Survey, network: Network, line: Line, bus: str, nominal_hz: 
 
 def distance_over_time(event: Event, network: Network, estimate: Estimate) -> tuple[tuple[float, float], ...]:
     """Like `Estimate.locus` but finer: the same locator run again on short windows all through the fault."""
-    seen, locator = survey(event.observations, network), BY_METHOD.get(estimate.method)
+    seen, locator = survey(event, network), BY_METHOD.get(estimate.method)
     if seen is None or locator is None:
         return estimate.locus
     stages, width_s = seen.timeline.stages, WINDOW_CYCLES / seen.timeline.frequency_hz

@@ -17,7 +17,7 @@ STILL_OPEN = 0.1
 
 def locate_reclosure(event: Event, network: Network) -> Estimate | Refusal | None:
     """One end tries the line while the other waits, so all the fault current passes that end's own transformers."""
-    first = first_shots(event.observations)
+    first = first_shots(event)
     shots = [(seen, seen.reclosure if seen in first else seen.stages) for seen in event.observations]
     shots = [(seen, stages) for seen, stages in shots if stages]
     setting = Setting.of(event, network) if shots else None
@@ -53,7 +53,7 @@ def locate_reclosure(event: Event, network: Network) -> Estimate | Refusal | Non
     return None
 
 
-def _dead_time_s(seen: Observation, stages: tuple[Stage, ...], first: list[Observation]) -> float:
+def _dead_time_s(seen: Observation, stages: tuple[Stage, ...], first: tuple[Observation, ...]) -> float:
     """From the first fault to the second, by the recorder's own clock."""
     origin = next((one for one in first if one.trace.recorder == seen.trace.recorder and one.stages), seen)
     apart_s = ((seen.trace.start_ns or 0) - (origin.trace.start_ns or 0)) / 1e9

@@ -32,7 +32,7 @@ class Setting:
     @classmethod
     def of(cls, event: Event, network: Network) -> "Setting | None":
         """None unless some zone with constants and a voltage is faulted, or has the fault ahead of it."""
-        seen = survey(event.observations, network)
+        seen = survey(event, network)
         if seen is None or seen.suspect is None or not seen.suspect.zone.has_constants:
             return None
         voltages = seen.voltages_for(seen.suspect, network)

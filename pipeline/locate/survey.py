@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from ...records import Network, Observation
+from ...records import Event, Network, Observation
 from ..dsp.disturbance import Shift, neutral_shifted
 from ..dsp.fault_type import PAIRS, PHASES, extends
 from ..grid.zones import End, Zone, zone_of
 from .measure import Reading, read_feeds
-from .timeline import Timeline, Window, timeline
+from .timeline import Timeline, Window, first_shots, timeline
 from .wiring import check_wiring, direction, lost_current
 
 INTERNAL, EXTERNAL = 0.5, 0.15
@@ -66,13 +66,20 @@ class Survey:
     def fault_type(self) -> str:
         """During the window. The current that a zone loses is the fault's own, free of load and of other infeeds."""
         view = self.suspect
-        if view is None or view.lost is None or not np.isfinite(view.lost).all() or any(end.flags for end in view.ends):
+        if (
+            view is None
+            or view.lost is None
+            or not np.isfinite(view.lost).all()
+            or any(end.current_doubt for end in view.ends)
+        ):
             return self.window.fault_type
         lost = view.lost[1] if view.standing or self.timeline.standing else view.lost[1] - view.lost[0]
         sizes = np.abs(lost) / np.abs(lost).max()
         phases = np.flatnonzero(sizes > LEAKING)
-        if len(phases) == 2:
-            return PAIRS[3 - phases.sum()] + "G" * bool(abs(lost.sum()) > LEAKING / 2 * np.abs(lost).max())
+        if len(phases) == 2:  # a saturated transformer makes a residual current of its own
+            earthed = abs(lost.sum()) > LEAKING / 2 * np.abs(lost).max()
+            sound = not any(end.flags for end in view.ends)
+            return PAIRS[3 - phases.sum()] + "G" * bool(earthed and (sound or "G" in self.window.fault_type))
         return "ABC" if len(phases) == 3 else PHASES[phases[0]] + "G"
 
     @property
@@ -133,9 +140,13 @@ def amps_change(reading: Reading) -> float:
     return 0.0 if gauge is None else float(np.nanmax(np.abs(gauge.change), initial=0.0))
 
 
-@lru_cache(maxsize=2)
-def survey(observations: tuple[Observation, ...], network: Network) -> Survey | None:
+def survey(event: Event, network: Network) -> Survey | None:
     """None if no record follows a fault at power frequency. Cached, as several locators start from it."""
+    return _survey(first_shots(event), network)
+
+
+@lru_cache(maxsize=2)
+def _survey(observations: tuple[Observation, ...], network: Network) -> Survey | None:
     course = timeline(observations)
     if course is None:
         return None

@@ -11,6 +11,8 @@ from .setting import Setting
 METHOD = "tee"
 CLEAR = 9.0
 """A leg whose cost is lower by this, three standard deviations, has ruled the other out."""
+AT_TEE = 0.03
+"""Of all the legs' length. Within this of the tee point a crew searches around it, whichever leg is named."""
 
 
 def locate_tee(event: Event, network: Network) -> Estimate | Refusal | None:
@@ -25,20 +27,23 @@ def locate_tee(event: Event, network: Network) -> Estimate | Refusal | None:
     unseen = {line_id for line_id, _ in missing}
 
     fits: list[tuple[Line, Fit]] = []
-    for line in sorted(zone.lines, key=lambda line: (line.id not in unseen, -_oddness(line, setting))):
-        # On a leg with a record, the voltage at the tee point stands in for what the missing end would have given.
-        sources = setting.sources() if line.id in unseen or len(missing) > 1 else None
-        fit = setting.solver(line, setting.parallel(line), sources).solve(gross_errors=not missing)
+    for line in sorted(zone.lines, key=lambda line: -_oddness(line, setting)):
+        fit = setting.solver(line, setting.parallel(line), setting.sources()).solve(gross_errors=not missing)
         fits.append((line, fit))
-        if fit.misfit < fit.spare + CLEAR and not fit.gross_errors and _from_junctions(line, fit, setting) > 2:
+        sound = fit.misfit < fit.spare + CLEAR and not fit.gross_errors
+        if sound and not missing and _from_junctions(line, fit, setting) > 2:
             break
-    fits.sort(key=lambda pair: (not pair[1].settled, pair[1].cost))
+    fits.sort(key=lambda pair: pair[1].cost)
     line, fit = fits[0]
-    for other, rival in fits[1:]:
-        apart = _from_junctions(line, fit, setting) > 1 or _from_junctions(other, rival, setting) > 1
-        if rival.settled and rival.cost < fit.cost + CLEAR / 2 and apart and rival.sigma_km < other.length_km / 4:
-            why = f"The records fit a fault {fit.km:.1f} km along {line.id} and one {rival.km:.1f} km along {other.id}."
-            return Refusal(METHOD, why)
+    close = [(leg, one) for leg, one in fits if one.cost < fit.cost + CLEAR / 2]
+    if len(close) > 1 and not all(_at_junction(leg, one, setting) for leg, one in close):
+        legs = " or ".join(leg.id for leg, _ in close)
+        return Refusal(METHOD, f"The records cannot tell whether the fault is on {legs}.")
+    if len(missing) == 1 and line.id not in unseen:
+        # On a leg with a record, the voltage at the tee point can stand in for the guess at the missing end's source.
+        unassumed = setting.solver(line, setting.parallel(line)).solve(gross_errors=False)
+        if unassumed.settled and unassumed.sigma_km < 2 * fit.sigma_km:
+            fit = unassumed
 
     if not missing:
         return setting.answer(
@@ -58,6 +63,13 @@ def _from_junctions(line: Line, fit: Fit, setting: Setting) -> float:
     """How far the fit lies inside its leg from the nearest tee point, in half-widths of its interval."""
     gaps_km = zip(line.buses, (fit.km, line.length_km - fit.km), strict=True)
     return min(gap for bus, gap in gaps_km if bus in setting.view.zone.junctions) / (COVERAGE * fit.sigma_km)
+
+
+def _at_junction(line: Line, fit: Fit, setting: Setting) -> bool:
+    half_km = COVERAGE * fit.sigma_km
+    return half_km * (1 + max(_from_junctions(line, fit, setting), 0)) < AT_TEE * sum(
+        leg.length_km for leg in setting.view.zone.lines
+    )
 
 
 def _oddness(line: Line, setting: Setting) -> float:

@@ -11,6 +11,7 @@ from ..grid.constants import per_km, sequence_values
 from .answer import COVERAGE
 from .measure import Reading
 from .setting import Setting
+from .wiring import REWIRED
 
 METHOD = "time-domain"
 CYCLES = 1.5
@@ -60,7 +61,7 @@ def locate_time_domain(event: Event, network: Network) -> Estimate | Refusal | N
     if not capacitors or len(ends) < 2 or len(line.sections) > 1:
         return None
     rate_hz = min(end.seen.trace.rate_hz for end in ends)
-    if BANDS[-1] * rate_hz < LEAST_TOP_HZ or any("corrected" in flag for end in ends for flag in end.flags):
+    if BANDS[-1] * rate_hz < LEAST_TOP_HZ or any(REWIRED in flag for end in ends for flag in end.flags):
         return Refusal(METHOD, "The records are too slow, or miswired, to show the fault's transients.", line.id)
 
     timeline, omega = setting.survey.timeline, 2 * np.pi * ends[0].seen.trace.nominal_hz

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...records import Observation, Stage
+from ...records import Event, Observation, Stage
+from ..dsp.fronts import FAST_HZ
 from ..events.analysis import NO_HEALTHY_CYCLE
 
 STEADY_CYCLES = 1.6
@@ -71,7 +72,7 @@ def strength(seen: Observation) -> tuple[float, float]:
 
 def timeline(observations: tuple[Observation, ...]) -> Timeline | None:
     """None if no record follows the fault at power frequency."""
-    usable = [seen for seen in first_shots(observations) if seen.inception_s is not None and _measurable(seen)]
+    usable = [seen for seen in observations if seen.inception_s is not None and _measurable(seen)]
     strengths = {seen: strength(seen) for seen in usable}
     usable.sort(key=lambda seen: (not seen.stages, *(-part for part in strengths[seen]), seen.trace.path))
     if not usable or not usable[0].stages:
@@ -95,22 +96,15 @@ def timeline(observations: tuple[Observation, ...]) -> Timeline | None:
     return Timeline(frequency_hz, zeros_s, stages, (-BEFORE_CYCLES / frequency_hz - margin_s, -margin_s))
 
 
-def first_shots(observations: tuple[Observation, ...]) -> list[Observation]:
-    """Without the records that a recorder made later in the event, of a reclosure."""
-    first: dict[str, int] = {}
-    for seen in observations:
-        if seen.stages and seen.inception_ns is not None:
-            first[seen.trace.recorder] = min(seen.inception_ns, first.get(seen.trace.recorder, seen.inception_ns))
-    return [
-        seen
-        for seen in observations
-        if seen.inception_ns is None or seen.inception_ns < first.get(seen.trace.recorder, seen.inception_ns) + 1e8
-    ]
+def first_shots(event: Event) -> tuple[Observation, ...]:
+    """The records of the fault itself, without those of a reclosure or a further trigger."""
+    later = {path for shot in event.shots[1:] for path in shot}
+    return tuple(seen for seen in event.observations if seen.trace.path not in later)
 
 
 def _measurable(seen: Observation) -> bool:
     """In primary values, with a cycle before the inception or a stage after it."""
-    early = (seen.inception_s or 0.0) * seen.frequency_hz > 1 and seen.trace.rate_hz < 90e3
+    early = (seen.inception_s or 0.0) * seen.frequency_hz > 1 and seen.trace.rate_hz < FAST_HZ
     has_channels = any(
         feed.scaled and any(rows is not None for rows in (feed.voltages, feed.currents, feed.residual_current))
         for feed in seen.trace.feeds

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...records import Estimate, Event, Network, Refusal, Verdict
 from .survey import Survey, survey
 from .timeline import strength
+from .wiring import REWIRED
 
 CHECKS = {
     "two-end": ("time-domain",),
@@ -19,7 +20,7 @@ NEARBY = 0.05
 
 
 def decide(event: Event, network: Network, attempts: Sequence[Estimate | Refusal]) -> Verdict:
-    seen = survey(event.observations, network)
+    seen = survey(event, network)
     estimates = [attempt for attempt in attempts if isinstance(attempt, Estimate)]
     refusals = [attempt for attempt in attempts if isinstance(attempt, Refusal)]
     located = [estimate for estimate in estimates if estimate.distance_km is not None]
@@ -31,6 +32,13 @@ def decide(event: Event, network: Network, attempts: Sequence[Estimate | Refusal
         verdict = _without_place(event, network, refusals, seen)
     flags = [*(verdict.place.flags if verdict.place else ()), *verdict.flags, *(seen.flags if seen else ())]
     flags += [f"At {one.trace.bus}, {flag}." for one in event.observations for flag in one.flags]
+    used = {mark.path for mark in verdict.place.marks} if verdict.place else ()
+    flags += [
+        f"{one.trace.recorder}: {flag}"
+        for one in event.observations
+        if one.trace.path in used
+        for flag in one.trace.flags
+    ]
     named = verdict.place.fault_type if verdict.place else None
     fault_type = _fault_type(event, seen, named) or next((e.fault_type for e in estimates if e.fault_type), None)
     return replace(verdict, fault_type=fault_type, flags=tuple(dict.fromkeys(flags)), attempts=tuple(attempts))
@@ -94,6 +102,10 @@ def _without_place(event: Event, network: Network, refusals: list[Refusal], seen
     suspect = seen.suspect if seen else None
     if suspect is not None and suspect.state == "faulted":
         zone = suspect.zone
+        if any(REWIRED in flag for end in suspect.ends for flag in end.flags):
+            return Verdict(
+                "unlocated", f"The records fit no fault, even rewired. Are they of the same event? {why}".strip()
+            )
         if len(zone.lines) > 1:
             return Verdict("unlocated", f"The fault is on one of {', '.join(zone.line_ids)}. {why}".strip())
         reason = f"The currents at its ends show the fault to be on {zone.lines[0].id}. {why or _lacking(suspect.zone.has_constants)}"

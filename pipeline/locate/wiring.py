@@ -24,6 +24,7 @@ MISMATCH = 0.04
 """Of the sum of the ends' load currents: what instruments and constants can explain."""
 DECISIVE = 4.0
 """A rewiring must shrink the mismatch this many times."""
+REWIRED = "this was corrected"
 
 
 def _rewirings() -> dict[str, np.ndarray]:
@@ -92,7 +93,7 @@ def _flagged(end: Reading, kind: str, finding: str) -> Reading:
 def _rewired(end: Reading, kind: str, name: str, evidence: str = "the load flow") -> Reading:
     field = "volts" if kind == "voltages" else "amps"
     end = replace(end, **{field: getattr(end, field).turned(REWIRINGS[name])})
-    return _flagged(end, kind, f"{name}, as {evidence} shows; this was corrected")
+    return _flagged(end, kind, f"{name}, as {evidence} shows; {REWIRED}")
 
 
 def _loaded(gauge: Gauge) -> bool:
