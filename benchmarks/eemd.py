@@ -7,6 +7,7 @@ Needs EMD-signal. The two take turns, and each one's best processor time counts.
 
 import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 from PyEMD import EEMD
@@ -18,13 +19,13 @@ LEAST_SPEED_UP = 20
 SAMPLES, TRIALS, NOISE, SIFTS = 2048, 50, 0.2, 10
 
 
-def timed(work):
+def timed(work: Callable[[], object]) -> float:
     began = time.process_time()
     work()
     return time.process_time() - began
 
 
-def main():
+def main() -> bool:
     seconds = np.arange(SAMPLES) / 100e3
     teeth = (np.sin(2 * np.pi * 490 * k * seconds) / k for k in range(1, 8))
     signal = 3 * np.sin(2 * np.pi * 50 * seconds) + np.exp(-seconds / 0.01) * sum(teeth)

@@ -27,7 +27,7 @@ SPECTRA = {"EEMD + WVD": lambda ringing: ringing.wigner_power, "plain": lambda r
 TYPES = "ABCG", "BC", "CAG", "AG"
 
 
-def compare(snr_db, count):
+def compare(snr_db: float, count: int) -> float:
     """Prints a row for each spectrum, and gives the median error with EEMD and WVD."""
     simulator, random = fast_simulator(PAPER, 100e3, snr_db), np.random.default_rng(0)
     line = simulator.network.lines[0]
@@ -45,8 +45,8 @@ def compare(snr_db, count):
     for name, results in rows.items():
         errors, inside, seconds = np.array(results).T
         print(
-            f"{snr_db:3.0f} dB  {name:10}  located {np.isfinite(errors).sum():3} of {count}, inside {inside.sum():3.0f},"
-            f"  median {np.nanmedian(errors):.3f} %, largest {np.nanmax(errors):.2f} %,  {np.median(seconds):.2f} s each",
+            f"{snr_db:3.0f} dB  {name:10}  located {np.isfinite(errors).sum()} of {count}, inside {inside.sum():.0f},"
+            f"  median {np.nanmedian(errors):.3f} %, largest {np.nanmax(errors):.2f} %,  {np.median(seconds):.2f} s",
             flush=True,
         )
     return np.nanmedian([error for error, *_ in rows["EEMD + WVD"]])

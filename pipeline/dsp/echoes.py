@@ -40,7 +40,6 @@ def find_echoes(samples: np.ndarray, rate_hz: float, front: Front, longest_s: fl
     That turns each ringing echo into one signed pulse. An echo within the first third of the first wave's stretch
     is taken for part of it, and is lost.
     """
-    from scipy.fft import next_fast_len
     from scipy.ndimage import median_filter
 
     width_s = max(ECHO_WIDTH_S, 0.7 / rate_hz, front.scale_s / 2)
@@ -53,7 +52,7 @@ def find_echoes(samples: np.ndarray, rate_hz: float, front: Front, longest_s: fl
     slopes -= np.median(slopes[:, time_s <= max(-lead_s / 2, time_s[0])], axis=1, keepdims=True)
     window = np.interp(time_s, [-1.25 * lead_s, -0.75 * lead_s, 0.4 * first_wave_s, first_wave_s], [0, 1, 1, 0])
 
-    size = next_fast_len(2 * len(time_s), real=True)
+    size = 2 ** (2 * len(time_s)).bit_length()
     first = np.fft.rfft(slopes * np.sin(np.pi / 2 * window) ** 2, size)
     power = (abs(first) ** 2).sum(axis=0)
     passband = np.exp(-0.5 * (2 * np.pi * width_s * np.fft.rfftfreq(size, 1 / rate_hz)) ** 2)

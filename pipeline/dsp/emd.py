@@ -3,6 +3,7 @@
 Many signals are sifted at once: laid end to end, their envelopes are one tridiagonal system and one piecewise cubic.
 """
 
+import math
 from itertools import zip_longest
 
 import numpy as np
@@ -44,8 +45,9 @@ def eemd(
     if trials < 1 or not noise >= 0:
         raise ValueError(f"trials must be 1 or more and noise 0 or more, not {trials} and {noise}")
     random = np.random.default_rng(seed)
-    batch = 2 * max(1, _BATCH_SAMPLES // (2 * len(samples)))
-    total: list[np.ndarray] = []
+    batches = math.ceil(trials * len(samples) / _BATCH_SAMPLES)
+    batch = 2 * math.ceil(trials / batches / 2)
+    total = []
     for done in range(0, trials, batch):
         count = min(batch, trials - done)
         added = noise * samples.std() * random.standard_normal(((count + 1) // 2, len(samples)))
@@ -151,17 +153,14 @@ def _mean_of_splines(index: np.ndarray, values: np.ndarray, ends: np.ndarray) ->
         c[knots] = dptsv(diagonal[knots], coupling[knots][:-1], c[knots])[2]  # a sixth of the second derivative
     np.subtract(c[2:], c[:-2], out=d[:-2])
     c *= 3
-    b -= gap * (c + d)
+    spare = np.add(c, d, out=coupling)
+    spare *= gap
+    b -= spare
     d /= gap
 
     # Move the other spline's cubic, which began one knot earlier, to this knot and add it.
-    shift = x[1:] - x[:-1]
-    d_shift = d[:-1] * shift
-    c_moved = c[:-1] + d_shift
-    b_moved = b[:-1] + c_moved * shift
-    a[1:] += a[:-1] + b_moved * shift
-    c_moved += d_shift
-    b[1:] += b_moved + c_moved * shift
-    c[1:] += c_moved + d_shift
-    d[1:] += d[:-1]
+    shift, moved, spare = np.subtract(x[1:], x[:-1], out=gap[1:]), pieces[1:, :-1].copy(), spare[1:]
+    for power in (2, 1, 0, 2, 1, 2):  # Horner's scheme, once for each of a, b and c
+        moved[power] += np.multiply(moved[power + 1], shift, out=spare)
+    pieces[1:, 1:] += moved
     return pieces

@@ -40,14 +40,18 @@ class Front:
 
 def aerial_modes(samples: np.ndarray) -> np.ndarray:
     """The two Clarke modes that travel between the conductors, shape (2, n). Gaps are bridged by straight lines."""
-    modes = CLARKE @ samples
-    known = np.isfinite(modes[0])
+    return bridged(CLARKE @ samples)
+
+
+def bridged(rows: np.ndarray) -> np.ndarray:
+    """The rows with a straight line across each stretch that any of them lacks. All zero if that is everywhere."""
+    known = np.isfinite(rows).all(axis=0)
     if known.all():
-        return modes
+        return rows
     if not known.any():
-        return np.zeros_like(modes)
+        return np.zeros_like(rows)
     index = np.arange(len(known))
-    return np.array([np.interp(index, index[known], mode[known]) for mode in modes])
+    return np.array([np.interp(index, index[known], row[known]) for row in rows])
 
 
 def level_of(scale_s: float, rate_hz: float) -> int:
@@ -95,7 +99,10 @@ def first_front(samples: np.ndarray, rate_hz: float, within_s: tuple[float, floa
             best = front
         if best is not None and best.contrast >= CLEAN_CONTRAST:
             break
-    return best and replace(best, time_s=best.time_s + start / rate_hz)
+    # The true first wave may lie in a gap just before, and this be its echo.
+    if best is None or np.isnan(samples[:, start + max(index - 2 * reach, 0) : start + index + reach]).any():
+        return None
+    return replace(best, time_s=best.time_s + start / rate_hz)
 
 
 @lru_cache

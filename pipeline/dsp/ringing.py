@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .emd import eemd
+from .fronts import bridged
 from .wigner import wigner_ville
 
 MOST_SAMPLES = 4096
@@ -25,8 +26,6 @@ THREE_PHASE = 0.85
 TRIALS = 16
 EEMD_NOISE = 0.05
 """Enough to keep the components apart, and too little to bury the comb's higher teeth."""
-LEAST_ENERGY = 1e-3
-"""Of the whole. A component with less holds only what is left of the added noise."""
 _LEAD = 12
 """Samples kept before the first wave, whose time is unsure in noise."""
 
@@ -62,10 +61,10 @@ class Ringing:
 
     @cached_property
     def components(self) -> np.ndarray:
-        """The EEMD components that carry the ringing: not the trend, and none with next to no energy."""
+        """The EEMD components that carry the ringing: not the trend, nor any below every natural frequency."""
         modes = eemd(self.samples, trials=TRIALS, noise=EEMD_NOISE)[:-1]
-        energies = ((modes * _window(len(self.samples))) ** 2).sum(axis=1)
-        return modes[energies >= LEAST_ENERGY * energies.sum()]
+        mean_hz = np.count_nonzero(np.diff(modes > 0), axis=1) / (2 * self.duration_s)
+        return modes[mean_hz >= self.frequency_hz[0] / 2]
 
     @cached_property
     def wigner_power(self) -> np.ndarray:
@@ -92,15 +91,16 @@ def ringing_of(
 
     down = max(1, int(np.ceil(max(rate_hz / HIGHEST_RATE_HZ, rate_hz * duration_s / MOST_SAMPLES) - 1e-6)))
     first = max(0, round((start_s - max(duration_s, 1 / power_hz)) * rate_hz))
-    phases = _bridged(currents[:, first : round((start_s + max(duration_s, 0.5 / power_hz)) * rate_hz)])
+    last = round((start_s + max(duration_s, 0.5 / power_hz)) * rate_hz)
+    phases = bridged(currents[:, first:last].astype(float))
     phases = resample_poly(phases, 1, down, axis=1, padtype="line") if down > 1 else phases
     offset_s, rate_hz = first / rate_hz, rate_hz / down
     # Zeros at the power frequency and at 0 Hz. The filter is causal, so the echoes keep their order and their signs.
     zeros = np.convolve([1, -2 * np.cos(2 * np.pi * power_hz / rate_hz), 1], [1, -1])
-    poles = np.convolve(butter(2, 2 * WHITE_FROM)[1], [1, -np.exp(-2 * np.pi * lowest_hz / rate_hz)])
+    poles = np.convolve(np.asarray(butter(2, 2 * WHITE_FROM))[1], [1, -np.exp(-2 * np.pi * lowest_hz / rate_hz)])
     differences = phases - np.roll(phases, -1, axis=0)
     # Filtering from the fourth sample on keeps the record's own beginning from acting as a step.
-    rung = lfilter([1.0], poles, lfilter(zeros, [1.0], differences)[:, 3:])
+    rung = np.asarray(lfilter([1.0], poles, np.asarray(lfilter(zeros, [1.0], differences))[:, 3:]))
     at = max(0, round((start_s - offset_s) * rate_hz) - 3 - _LEAD)
     before, during = rung[:, min(at // 2, 200) : at], rung[:, at : at + round(duration_s * rate_hz)]
 
@@ -119,11 +119,6 @@ def ringing_of(
 def _window(length: int) -> np.ndarray:
     time = np.arange(length) / length
     return np.exp(-DECAY_NEPERS * time) * np.sin(np.pi / 2 * np.minimum(4 * (1 - time), 1.0)) ** 2
-
-
-def _bridged(rows: np.ndarray) -> np.ndarray:
-    index, known = np.arange(rows.shape[1]), np.isfinite(rows).all(axis=0)
-    return rows.astype(float) if known.all() else np.array([np.interp(index, index[known], row[known]) for row in rows])
 
 
 def _excited_mode(differences: np.ndarray, at: int, period: float, rung: np.ndarray) -> tuple[np.ndarray, bool, str]:

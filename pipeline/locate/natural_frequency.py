@@ -8,10 +8,11 @@ import numpy as np
 from ...records import Estimate, Event, Network, Refusal
 from ...records.estimate import Mark
 from ..dsp.combs import natural_frequencies, ripple_of
+from ..dsp.fronts import aerial_modes
 from ..dsp.ringing import HIGHEST_RATE_HZ, USABLE_BAND, Ringing, ringing_of
 from ..grid.ringing import modes_of, termination_of
 from . import wave_two_end
-from .comb_fit import RungLine, belief, bus_echoes, fit_combs, outside_belief
+from .comb_fit import Comb, RungLine, belief, bus_echoes, fit_combs, outside_belief
 from .wave_ends import (
     WaveEnd,
     came_by_another_line,
@@ -30,16 +31,22 @@ LEAST_ROUND_TRIPS = 3
 """With fewer, the teeth of a far fault's comb run together."""
 LEAST_RINGING_S = 8e-3
 """Records that end sooner after the first wave are travelling-wave records, most of them high-pass filtered."""
+LEAST_QUIET_S = 2e-3
+"""Of record before the first wave, to learn the load and the noise from."""
 LEAST_TEETH = 5
 """The usable band must hold this many teeth of the farthest fault's comb."""
-LEAST_CORRELATION = 0.62
-"""Below this the best comb explains under 40 % of the spectrum's ripple."""
+LEAST_EXPLAINED, BY_CHANCE = 0.32, 14.0
+"""A comb must explain this share of the ripple, beyond the number of clear frequencies that one fits by chance."""
 NEAR_TEETH, FAR_TEETH = 0.9, 0.4
 """With less of a tooth in the clear band, the stretch between the fault and a bus cannot be told from none."""
 RIVAL_MARGIN, RIVAL_MISFIT = 0.12, 0.6
-"""A comb is not ruled out if its correlation is within this of the best's, or within this share of the best's misfit."""
+"""A comb is not ruled out if its correlation is within this of the best, or this share of the best's misfit."""
 SURE_TEETH, LONE_TOOTH_SIGMA = 1.5, 0.2
 """With fewer teeth in the clear band, one may pass for the spectrum's trend and the distance be off by this share."""
+POOR_FIT, POOR_FIT_SIGMA = (0.6, 0.8), 0.2
+"""Over these correlations the doubt falls to none from this share of the band's resolution."""
+SURPRISE_WEIGHT = 0.06
+"""The share of its correlation that a comb loses for each unit of log odds that an earlier estimate sets against it."""
 WHOLE_LINE = 0.9
 """Of the best comb's correlation. If the healthy line's own comb fits this well, the fault may be outside it."""
 
@@ -105,13 +112,14 @@ def locate_by_ringing(
     earlier = earlier_place(event, line)
     shares = [comb.share if end.at_from else 1 - comb.share for comb in combs]
     beliefs = np.array([belief(comb, rung) for comb in combs])
-    beliefs *= [np.exp(-0.06 * surprise(earlier, line, path.km_at(share))) for share in shares]
-    if not combs or beliefs.max() < LEAST_CORRELATION:
+    beliefs *= [np.exp(-SURPRISE_WEIGHT * surprise(earlier, line, path.km_at(share))) for share in shares]
+    clear_bins = float((plain.weights**2).sum())
+    if not beliefs.max() > np.sqrt(LEAST_EXPLAINED + BY_CHANCE / clear_bins):
         return Refusal(METHOD, f"No comb of natural frequencies stands out in the current at {end.bus}.", line.id)
     best = combs[int(beliefs.argmax())]
     rivals = np.flatnonzero(beliefs > beliefs.max() - max(RIVAL_MARGIN, RIVAL_MISFIT * (1 - beliefs.max())))
     # The number of teeth that the comb of the whole line has in the band that is clear of noise.
-    clear_teeth = float((plain.weights**2).sum()) / ringing.duration_s * 2 * path.travel_s
+    clear_teeth = clear_bins / ringing.duration_s * 2 * path.travel_s
     if any(combs[index].share * clear_teeth < NEAR_TEETH for index in rivals):
         reason = f"The fault is behind {end.bus} or too near it: its natural frequencies lie above the clear band."
         return Refusal(METHOD, reason, line.id)
@@ -119,7 +127,6 @@ def locate_by_ringing(
     if earlier is None and (at_far_end or outside_belief(ringing, plain, rung) > WHOLE_LINE * best.correlation):
         return Refusal(METHOD, "The whole line rings, so the fault is outside it or at its very end.", line.id)
 
-    lone_tooth = best.share * np.interp(best.share * clear_teeth, [NEAR_TEETH, SURE_TEETH], [LONE_TOOTH_SIGMA, 0.0])
     teeth = ", ".join(f"{hz:.0f}" for hz in natural_frequencies(ringing, sought)[:4])
     reason = (
         f"The current of {ringing.mode} at {end.bus} rings{f' at {teeth} Hz and above' if teeth else ''}; "
@@ -130,22 +137,35 @@ def locate_by_ringing(
         reason,
         end,
         shares[int(beliefs.argmax())],
-        {"comb and reflection angles": float(np.hypot(best.sigma, lone_tooth)), "wave speed": best.speed_sigma},
+        _sigmas(best, clear_teeth),
         rivals=tuple(shares[index] for index in rivals),
         flags=() if near else (f"the network gives no source at {end.bus}, so its reflection angle was fitted",),
         marks=(Mark(end.seen.trace.path, "ringing", ringing.start_s, ringing.start_s + ringing.duration_s),),
     )
 
 
+def _sigmas(comb: Comb, clear_teeth: float) -> dict[str, float]:
+    """The fit's own deviation knows nothing of the false optima that a narrow band or a poor fit has."""
+    lone_tooth = comb.share * np.interp(comb.share * clear_teeth, [NEAR_TEETH, SURE_TEETH], [LONE_TOOTH_SIGMA, 0.0])
+    poor_fit = np.interp(comb.correlation, POOR_FIT, [POOR_FIT_SIGMA, 0.0]) / clear_teeth
+    angles = float(np.linalg.norm([comb.sigma, lone_tooth, poor_fit]))
+    return {"comb and reflection angles": angles, "wave speed": comb.speed_sigma}
+
+
 def _holds_ringing(end: WaveEnd) -> bool:
-    return end.feed.currents is not None and _span_s(end)[1] >= LEAST_RINGING_S
+    if end.feed.currents is None or _span_s(end)[1] < LEAST_RINGING_S:
+        return False
+    first = round(_span_s(end)[0] * end.rate_hz)
+    return bool(
+        np.ptp(aerial_modes(end.samples[:, first : first + round(LEAST_RINGING_S * end.rate_hz)]), axis=1).any()
+    )
 
 
 def _span_s(end: WaveEnd) -> tuple[float, float]:
     """When the ringing starts, and for how long the record shows it before the fault changes or a pole opens."""
     seen = end.seen
     start_s = end.front.time_s if end.front else seen.inception_s
-    if not start_s:
+    if start_s is None or start_s < LEAST_QUIET_S:
         return 0.0, 0.0
     stop_s = min([end.samples.shape[1] / end.rate_hz, *(stage.end_s for stage in seen.stages[:1])])
     return start_s, stop_s - start_s

@@ -1,5 +1,6 @@
 """The line ends at which an event has a fast record, and what their first waves say of the faulted line."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from ...records.estimate import Mark
 from ...records.event import Feed
 from ..dsp.echoes import Echoes, find_echoes
 from ..dsp.fronts import FAST_HZ, Front, aerial_modes, detail, first_front, level_of
+from ..dsp.wave_type import wave_fault_type
 from ..grid.waves import SPEED_FLAG, WavePath, wave_path
 
 Z95 = 1.96
@@ -141,6 +143,18 @@ def on_one_circuit(
     return Refusal(found.method, f"The waves fit a fault {place}, but on {twins} as well as on {line.id}.", line.id)
 
 
+def shown_fault_type(event: Event, ends: Sequence[WaveEnd]) -> str | None:
+    """The type that the ends' waves agree on, where no record has cycles to tell it by.
+
+    Channels in arbitrary units are left out, as their makers' phase labels have proved unreliable.
+    """
+    if any(seen.fault_type for seen in event.observations):
+        return None
+    named = (end for end in ends if end.feed.scaled and end.feed.currents is not None)
+    shown = {wave_fault_type(end.samples, end.rate_hz, end.arrival.time_s) for end in named} - {None}
+    return shown.pop() if len(shown) == 1 else None
+
+
 def earlier_place(event: Event, line: Line) -> Estimate | None:
     """The tightest distance on this line that an earlier locator found."""
     placed = [found for found in event.estimates if found.line == line.id and found.distance_km is not None]
@@ -169,6 +183,7 @@ def wave_estimate(
     share: float,
     sigmas: dict[str, float],
     *,
+    fault_type: str | None = None,
     rivals: tuple[float, ...] = (),
     flags: tuple[str, ...] = (),
     marks: tuple[Mark, ...] = (),
@@ -195,6 +210,7 @@ def wave_estimate(
         distance_km=km,
         distance_low_km=max(min(places_km) - half_km, 0.0),
         distance_high_km=min(max(places_km) + half_km, length_km),
+        fault_type=fault_type,
         flags=(*flags, SPEED_FLAG) if path.assumed else flags,
         budget_km=budget_km,
         marks=marks,

@@ -66,7 +66,7 @@ def fast_evidence(event: Event, network: Network, line_id: str | None = None) ->
 def _waves(end: WaveEnd) -> WavePicture | None:
     if end.front is None:
         return None
-    first_s, span_s = end.front.time_s, float(end.echoes.delay_s[-1])
+    first_s, span_s = end.front.time_s, max(float(end.echoes.delay_s[-1]), 20 * end.echoes.width_s)
     start, stop = (max(0, round((first_s + part * span_s) * end.rate_hz)) for part in (-0.1, 1))
     slopes = detail(aerial_modes(end.samples[:, start:stop]), level_of(end.echoes.width_s, end.rate_hz))
     along = end.swing / np.linalg.norm(end.swing) @ slopes

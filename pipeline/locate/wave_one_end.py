@@ -13,6 +13,7 @@ from .wave_ends import (
     earlier_place,
     named_lines,
     on_one_circuit,
+    shown_fault_type,
     surprise,
     wave_ends,
     wave_estimate,
@@ -76,9 +77,9 @@ def _locate(recorded: list[WaveEnd], event: Event, network: Network) -> tuple[fl
         f"{'The echoes from the fault and the far end' if best.travel_s else 'An echo'} after the first wave at "
         f"{' and '.join(end.bus for end in ends)} gave the place, with no need of a clock."
     )
-    sigmas, marks = _sigmas(ends, best), echo_marks(ends, best)
+    sigmas, marks, shown = _sigmas(ends, best), echo_marks(ends, best), shown_fault_type(event, ends)
     return best.odds, wave_estimate(
-        METHOD, reason, ends[0], best.share, sigmas, rivals=rivals, flags=tuple(flags), marks=marks
+        METHOD, reason, ends[0], best.share, sigmas, fault_type=shown, rivals=rivals, flags=tuple(flags), marks=marks
     )
 
 

@@ -14,6 +14,7 @@ from .wave_ends import (
     earlier_place,
     named_lines,
     on_one_circuit,
+    shown_fault_type,
     surprise,
     wave_ends,
     wave_estimate,
@@ -199,8 +200,11 @@ def _locate(pair: _Pair, event: Event, network: Network) -> Estimate | Refusal:
         "wave speed": abs(share - 0.5) * travel_sigma_s / travel_s,
     }
     reason = f"{lag}, on a line of {travel_s * 1e6:.1f} µs{'; the echoes agree' if echo else ''}."
+    shown = shown_fault_type(event, pair.ends)
     share, marks = (1 + pair.lag_s / travel_s) / 2, echo_marks(pair.ends, echo)
-    return wave_estimate(METHOD, reason, first, share, sigmas, rivals=rivals, flags=tuple(flags), marks=marks)
+    return wave_estimate(
+        METHOD, reason, first, share, sigmas, fault_type=shown, rivals=rivals, flags=tuple(flags), marks=marks
+    )
 
 
 def _fits(pair: _Pair, match: Match) -> bool:

@@ -55,6 +55,11 @@ def test_a_spoilt_record_keeps_its_arrival(spoil):
     assert first_front_s(spoil(ON_A * rung(2e-3) + noise(0.005)), RATE_HZ) == pytest.approx(2e-3, abs=1e-6)
 
 
+def test_a_front_lost_in_a_gap_is_not_timed_by_its_echo():
+    samples = ON_A * (step(2e-3) + 0.5 * step(2.1e-3)) + noise(0.002)
+    assert first_front_s(np.where(abs(TIME - 2e-3) < 30e-6, np.nan, samples), RATE_HZ) is None
+
+
 def test_a_front_stretched_by_a_cable_is_timed_at_its_foot():
     slow = 1 - np.exp(-np.maximum(TIME - 2e-3, 0) / 100e-6)
     front, sharp = (first_front(ON_A * wave + noise(0.002), RATE_HZ) for wave in (slow, step(2e-3)))

@@ -78,6 +78,13 @@ def test_noise_holds_no_comb():
     assert "No comb" in locate_natural_frequency(event, simulator().network).reason
 
 
+@pytest.mark.parametrize("value", [0.0, np.nan])
+def test_dead_channels_are_no_data(value):
+    event = altered(paper_s_fault(), "A", lambda rows: np.full_like(rows, value))
+    assert locate_natural_frequency(event, simulator().network) is None
+    assert fast_evidence(event, simulator().network)[0].ringing is None
+
+
 def test_a_rate_too_low_for_the_line_is_refused():
     short = replace(simulator().network, lines=two_end(20.0).lines)
     assert "sample rate is too low" in locate_natural_frequency(paper_s_fault(), short).reason

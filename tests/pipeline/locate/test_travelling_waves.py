@@ -4,7 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 from fast_records import altered, covers, event_of, fast_simulator, meshed, told
-from simulated import OVERHEAD, Fault, two_end
+from simulated import OVERHEAD, Fault
 
 from faultloc.pipeline.grid.waves import SPEED_FLAG
 from faultloc.pipeline.locate.wave_evidence import fast_evidence
@@ -12,7 +12,7 @@ from faultloc.pipeline.locate.wave_one_end import locate_wave_one_end
 from faultloc.pipeline.locate.wave_two_end import locate_wave_two_end, measured_travel_times
 from faultloc.records import Refusal
 from faultloc.records.constants import SequenceConstants
-from faultloc.records.network import Bay, Bus, Section
+from faultloc.records.network import Bay, Section
 
 SIMULATOR = fast_simulator(meshed(130.0), 1e6)
 NETWORK = SIMULATOR.network
@@ -43,6 +43,11 @@ def test_two_ends_place_a_fault_within_a_span(km, fault_type):
 )
 def test_wiring_and_clipping_do_not_move_the_place(currents):
     assert locate_wave_two_end(altered(event(), "B", currents), NETWORK).distance_km == pytest.approx(41.0, abs=0.3)
+
+
+@pytest.mark.parametrize(("km", "fault_type", "shown"), [(41.0, "AG", "AG"), (9.0, "BC", "BC"), (127.0, "ABC", None)])
+def test_the_type_is_named_only_where_the_waves_show_it(km, fault_type, shown):
+    assert locate_wave_two_end(event(km, fault_type), NETWORK).fault_type == shown
 
 
 def test_whole_hours_between_the_clocks_are_ignored_and_flagged():
@@ -90,13 +95,13 @@ def test_one_end_tells_the_fault_s_echo_from_the_far_end_s(bus, km, fault_type):
 
 
 def test_where_polarity_cannot_decide_the_phasors_do():
-    """With a lone source at each end, either bus may be soft, and the mirror place fits as well."""
-    network = two_end(130.0, buses=(Bus("A", capacitance_uf=0.01), Bus("B", capacitance_uf=0.01)))
-    simulator = fast_simulator(network, 1e6)
-    alone = event_of(simulator, Fault("A-B", 104.0, "BC", 5.0), "A")
-    unsure, chosen = (locate_wave_one_end(one, simulator.network) for one in (alone, told(alone, 101.0)))
-    assert covers(unsure, 26.0) and covers(unsure, 104.0)
-    assert covers(chosen, 104.0) and chosen.distance_high_km - chosen.distance_low_km < 4
+    """With a lone source at each end either bus may be soft, so until an echo repeats the mirror place fits too."""
+    network = replace(NETWORK, lines=NETWORK.lines[:1])
+    whole = event(55.0, "AG", "A")
+    alone = altered(whole, "A", lambda rows: rows[:, : round(whole.observations[0].inception_s * 1e6) + 650])
+    unsure, chosen = (locate_wave_one_end(one, network) for one in (alone, told(alone, 52.0)))
+    assert covers(unsure, 55.0) and covers(unsure, 75.0)
+    assert covers(chosen, 55.0) and chosen.distance_high_km - chosen.distance_low_km < 4
 
 
 def test_a_cable_section_has_its_own_speed():
