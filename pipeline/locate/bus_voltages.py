@@ -138,6 +138,18 @@ def _behind(network: Network, bus: str) -> float:
     return BEHIND["load" if any(load.bus == bus for load in network.loads) else "nothing"]
 
 
+def _gateway(fit: Fit) -> str | None:
+    """The end through which all the measured buses see this line, if none of them has a path to the other end."""
+    line, network = fit.equations.line, fit.equations.area.grid.network
+    for gateway in line.buses:
+        beyond = [line.far_bus(gateway)]
+        for bus in beyond:
+            beyond += {one.far_bus(bus) for one in network.lines_at(bus)} - {gateway, *beyond}
+        if set(beyond).isdisjoint(fit.equations.measured.buses):
+            return gateway
+    return None
+
+
 def _plausible(places: list[Place]) -> list[Place]:
     return [place for place in places if place.log_odds > places[0].log_odds - PLAUSIBLE]
 
@@ -175,6 +187,8 @@ def _refusal(places: list[Place], named: list[str]) -> Refusal | None:
         return Refusal(METHOD, f"The bus voltages fit {' or '.join(map(str, plausible[:4]))}, and tell no more.")
     if named and line.id not in named:
         return Refusal(METHOD, f"The bus voltages point to {best}, but the outage log names {', '.join(named)}.")
+    if not named and (gateway := _gateway(fit)) and _behind(network, gateway) == BEHIND["source"]:
+        return Refusal(METHOD, f"The bus voltages fit {best}, or just as well a line behind the source at {gateway}.")
     if any(capacitor.line == line.id for capacitor in network.series_capacitors):
         reason = f"The series capacitor of {line.id} may have been bypassed, which bus voltages do not show."
         return Refusal(METHOD, reason, line.id)
@@ -198,6 +212,8 @@ def _estimate(places: list[Place], origin: str, flags: list[str]) -> Estimate:
     runner_up = next((place for place in places if place.line != line.id), None)
     if runner_up and (behind := best.log_odds - runner_up.log_odds) < CLOSE and origin == "the best fit":
         flags.append(f"The runner-up is {runner_up}, at odds of 1 to {np.exp(behind):.0f}.")
+    if origin == "the best fit" and (gateway := _gateway(fit)):
+        flags.append(f"Every record sees {line.id} through {gateway}: an unlisted line from there would look the same.")
     ends = [bus for bus, reached in zip(line.buses, (low_km <= 0, high_km >= line.length_km), strict=True) if reached]
     flags += [f"The interval reaches bus {bus}, so the fault may be at that bus or behind it." for bus in ends]
     if any(None in (source.emf_kv, source.emf_deg) for source in fit.equations.area.grid.network.sources):

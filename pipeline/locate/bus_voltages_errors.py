@@ -142,13 +142,13 @@ def _network_columns(equations: Equations, currents: np.ndarray, shares: np.ndar
 
 
 def beyond_columns(equations: Equations, trial: Trial, point: Point, transformed: bool) -> np.ndarray:
-    """What is unknown of a fault behind a bus: the reactance on the way there. If it is `transformed`, or fed from
-    further back, that differs from stage to stage, and so does the zero sequence that gets through."""
+    """What is unknown of a fault behind a bus: the reactance on the way there and, if it is `transformed` or fed from
+    further back, how much zero sequence gets through."""
     stages, buses, _ = equations.measured.change.shape
     each_stage, currents, nothing = np.eye(stages), trial.currents[0], np.zeros((stages, buses))
     zero = np.outer(currents.mean(axis=1) + 0.02 * size(currents), point.transfer_ohm[0].sum(axis=1)) / 2
     in_change = (each_stage[:, :, None] * zero).reshape(stages, stages, buses, 3)
     reactive = as_rows(0 * in_change, nothing, each_stage * np.linalg.norm(point.healthy[0]) / 3)
     if not transformed:
-        return (size(currents) / size(currents).max() @ reactive)[None]
+        return reactive
     return np.concatenate([reactive, *(as_rows(turn * in_change, nothing, 0 * each_stage) for turn in (1, 1j))])

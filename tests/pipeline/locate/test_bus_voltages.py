@@ -175,3 +175,11 @@ def test_a_fault_behind_a_source_clears_every_line():
     fault = Fault(None, 15.0, "BCG", 5.0, opening_s=(0.1,), bus="B22")
     found = refused(event_of(fault, SEVEN, logged=False))
     assert "behind bus B22" in found.reason and len(found.healthy_lines) == len(AREA.lines)
+
+
+def test_a_spur_seen_through_one_bus_may_be_a_line_that_the_file_lacks():
+    fault = evolving("BG", "BCG", 15, 5, 0.5, 26, AREA.line("B13-B14"))
+    event = event_of(fault, SEVEN, logged=False)
+    assert any("through B13" in flag for flag in located(event).flags)
+    fed = replace(AREA, sources=(*AREA.sources, replace(AREA.sources[0], bus="B13", x1_ohm=1e7, x0_ohm=1e7)))
+    assert "B13" in refused(event, fed).reason
