@@ -53,7 +53,7 @@ def eemd(
         added = noise * samples.std() * random.standard_normal(((count + 1) // 2, len(samples)))
         modes = _summed_modes(samples + np.vstack([added, -added])[:count], sifts, max_components)
         total = [a + b for a, b in zip_longest(total, modes, fillvalue=0.0)]
-    return _with_trend(samples, [mode / trials for mode in total])
+    return _with_trend(samples, [np.divide(mode, trials) for mode in total])
 
 
 def _checked(signal: ArrayLike, sifts: int, max_components: int | None) -> np.ndarray:

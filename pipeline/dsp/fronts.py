@@ -50,7 +50,7 @@ def bridged(rows: np.ndarray) -> np.ndarray:
         return rows
     if not known.any():
         return np.zeros_like(rows)
-    index = np.arange(len(known))
+    index = np.arange(rows.shape[1])
     return np.array([np.interp(index, index[known], row[known]) for row in rows])
 
 
