@@ -13,14 +13,16 @@ from ..grid.circuit import CONSTANTS, EVEN
 from ..grid.zones import End, Zone
 from ..locate import priors
 from ..locate.fit import Solver
-from ..locate.measure import Reading, read_feeds
+from ..locate.measure import read_feeds
 from ..locate.problem import Layout, Problem
+from ..locate.reading import Reading
 from ..locate.setting import Setting
 from ..locate.survey import Survey, ZoneView, survey
 from ..locate.timeline import Timeline, Window
 from ..locate.wave_two_end import TravelTime, measured_travel_times
 from ..locate.wiring import check_wiring
 from .parameters import HIDDEN_VALUES, LINE_VALUES, PAIR_VALUES, Bay, Parameter, circuits, lines_of, zones_with
+from .travel import patrolled_travel_times
 
 Kind = Literal["load flow", "external fault", "fault", "patrolled fault"]
 
@@ -62,6 +64,9 @@ def learn(event: Event, verdict: Verdict, network: Network, patrol: PatrolEntry 
     faulty = verdict.status != "no_fault"
     seen = survey(event, network) if faulty else _load_flow(event, network)
     teaching = Teaching(event.event_id, [], {}, measured_travel_times(event, network) if faulty else [])
+    if patrol is not None and patrol.line is not None and patrol.distance_km is not None:
+        place = patrol.line, patrol.distance_km, _sigma_km(patrol)
+        teaching.travel_times.extend(patrolled_travel_times(event, verdict, network, *place))
     if seen is None or seen.timeline.standing:
         return teaching
     signs = {bay: found for view in seen.views for bay, found in _signs(view, seen)}
@@ -128,13 +133,17 @@ def _lesson(
     kind: Kind = "fault" if named else "load flow" if verdict.status == "no_fault" else "external fault"
     sigma_km = line.length_km
     if patrol is not None and named and patrol.line == named and patrol.distance_km is not None:
-        kind, sigma_km = "patrolled fault", max((patrol.truth_error_km or 2 * PATROL_KM) / 2, PATROL_KM / 10)
+        kind, sigma_km = "patrolled fault", _sigma_km(patrol)
         residual = residual + by_km * (patrol.distance_km - solver.km)
     scaled = np.column_stack([jacobian * sigma, by_km * sigma_km])
     covariance = scaled @ scaled.T
     covariance += np.diag(own**2 + 1e-12 * covariance.diagonal())
     white = np.linalg.solve(np.linalg.cholesky(covariance), np.column_stack([residual, *columns.values()]))
     return Lesson(lines_of(zones), kind, usual, white[:, 0], white[:, 1:]) if np.isfinite(white).all() else None
+
+
+def _sigma_km(patrol: PatrolEntry) -> float:
+    return max((patrol.truth_error_km or 2 * PATROL_KM) / 2, PATROL_KM / 10)
 
 
 def _is_whole(zone: Zone, currents: Mapping[End, Reading], voltages: Mapping[str, Reading]) -> bool:

@@ -1,10 +1,9 @@
 """Whether a disturbance is a fault, from the phasors of one bay before and during it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .fault_type import fault_type, is_earthed, phases_of, shifted_neutral_phase
+from .fault_type import TO_LOOPS, fault_type, is_earthed, phases_of, shifted_neutral_phase
+from .missing import peak
 from .phasors import TO_SEQUENCE
 
 DEAD = 0.1
@@ -29,35 +28,22 @@ OVERCURRENT = 2.5
 """Times the load. A balanced rise beyond it is no step of load."""
 
 
-class Shift(NamedTuple):
+class Shift:
     """Three phasors before and during a disturbance, and the RMS that their fit left during it."""
 
-    before: np.ndarray
-    during: np.ndarray
-    residual: np.ndarray
-
-    @property
-    def change(self) -> np.ndarray:
-        return self.during - self.before
-
-    @property
-    def scale(self) -> float:
-        return float(max(np.abs(self.before).max(), np.abs(self.during).max(), 1e-30))
-
-    @property
-    def size(self) -> float:
+    def __init__(self, before: np.ndarray, during: np.ndarray, residual: np.ndarray) -> None:
+        self.before, self.during, self.residual, self.change = before, during, residual, during - before
+        self.scale = max(peak(before), peak(during), 1e-30)
+        self.size = peak(TO_LOOPS @ self.change) / self.scale
         """The largest change between two phases, per phase, as a share of `scale`."""
-        return float(np.abs(self.change - self.change[[1, 2, 0]]).max() / np.sqrt(3) / self.scale)
-
-    @property
-    def unbalanced(self) -> bool:
-        zero, *aerial = np.abs(TO_SEQUENCE @ self.change)
-        return bool(max(zero, min(aerial)) > UNBALANCED * max(aerial))
+        self.was_live = min(np.abs(before).tolist()) > 0.5 * self.scale
+        zero, *aerial = np.abs(TO_SEQUENCE @ self.change).tolist()
+        self.unbalanced = max(zero, min(aerial)) > UNBALANCED * max(aerial)
 
 
 def neutral_shifted(volts: Shift) -> bool:
     """An earth fault where the neutral is not earthed moves all three voltages alike."""
-    shift = abs(volts.change.mean()) / np.abs(volts.before).max(initial=1e-30)
+    shift = abs(volts.change.sum()) / 3 / max(peak(volts.before), 1e-30)
     return bool(shift > max(NEUTRAL_SHIFT, 8 * volts.size) and abs(volts.during.mean()) > abs(volts.before.mean()))
 
 
@@ -83,13 +69,13 @@ def is_fault(volts: Shift | None, amps: Shift | None, cycles: float, cleared: bo
         return True
     if amps.unbalanced and _unbalance(amps.during) < _unbalance(amps.before):
         return False  # an open pole closed
-    if from_nothing and not (
-        cleared and cycles < TRIPPED_CYCLES if sag is None else sag > 2 * SAG and during.min() < during.max() / 2
-    ):
-        return False  # something healthy was energised: no trip, and no uneven sag
+    tripped = cleared and cycles < TRIPPED_CYCLES
+    uneven_sag = sag is not None and sag > 2 * SAG and during.min() < during.max() / 2
+    if from_nothing and not uneven_sag and not (tripped and (sag is None or sag > SAG)):
+        return False  # something healthy was energised
     if amps.unbalanced:
         return bool(added.max() > 0.3 * amps.scale or (sag is not None and sag > SAG))
-    if cleared and cycles < TRIPPED_CYCLES and amps.size > 0.2 and (rose or (sag or 0.0) > 0):
+    if tripped and amps.size > 0.2 and (rose or (sag or 0.0) > 0):
         return True  # no load comes and goes so quickly
     overcurrent = bool(during.min() > OVERCURRENT * before.max())
     if volts is None:
@@ -102,7 +88,7 @@ def type_of(volts: Shift | None, amps: Shift | None) -> str:
     if volts is not None and neutral_shifted(volts):
         return shifted_neutral_phase(volts.before, volts.change)
     shown = [telling(volts, amps)]
-    if volts is None or volts.size < SAG or np.abs(volts.before).min() < 0.5 * volts.scale:
+    if volts is None or volts.size < SAG or not volts.was_live:
         return fault_type(shown[0].change)
     earthed = is_earthed(volts.change)
     return min((fault_type(shift.change, earthed) for shift in (*shown, volts)), key=lambda name: len(phases_of(name)))
@@ -114,7 +100,7 @@ def telling(volts: Shift | None, amps: Shift | None) -> Shift:
         main = volts or amps
         assert main is not None
         return main
-    if np.abs(volts.before).min() < 0.5 * volts.scale:
+    if not volts.was_live:
         return amps
     distorted = amps.residual.max() / amps.scale > 0.1 + volts.residual.max() / volts.scale
     return volts if amps.size < volts.size / 2 or amps.size < 0.1 < 5 * volts.size or distorted else amps
@@ -127,14 +113,12 @@ def _unbalance(values: np.ndarray) -> float:
 
 def _sag(volts: Shift) -> float:
     """How far the lowest voltage, to earth or between phases, lies below where it was or should have risen to."""
-    before, during = (np.abs([*v, *((v - v[[1, 2, 0]]) / np.sqrt(3))]) for v in (volts.before, volts.during))
+    before, during = (np.abs(np.concatenate([v, TO_LOOPS @ v])) for v in (volts.before, volts.during))
     return float(1 - (during / np.where(before > 0.5 * volts.scale, before, volts.scale)).min())
 
 
 def _sag_is_fault(volts: Shift, cleared: bool) -> bool:
-    if np.abs(volts.before).min() < 0.5 * volts.scale or (
-        np.abs(volts.during).max() < DEAD * volts.scale and not cleared
-    ):
+    if not volts.was_live or (np.abs(volts.during).max() < DEAD * volts.scale and not cleared):
         return False  # switched on, or off
     sag = _sag(volts)
     return sag > DEEP_SAG or (max(sag, volts.size) > SAG / 2 and cleared) or (sag > SAG and volts.unbalanced)

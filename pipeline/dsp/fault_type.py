@@ -12,6 +12,8 @@ from .phasors import TO_SEQUENCE
 PHASES = "ABC"
 PAIRS = ("BC", "CA", "AB")
 """Each stands at the index of the phase that it leaves out."""
+TO_LOOPS = np.array([[0, 1, -1], [-1, 0, 1], [1, -1, 0]]) / np.sqrt(3)
+"""Phases to the differences of `PAIRS`, scaled so that a balanced set keeps its size."""
 STILL = 0.22
 """A loop that changes by less than this share of the largest is not part of the fault. Untransposed lines give 0.15."""
 BALANCED = 0.2
@@ -38,7 +40,7 @@ def is_earthed(change: np.ndarray) -> bool:
 
 def fault_type(change: np.ndarray, earthed: bool | None = None) -> str:
     """From three phasors of change. Symmetry hides the earth in a three-phase fault, so that is always `ABC`."""
-    loops = np.abs(change[[1, 2, 0]] - change[[2, 0, 1]])
+    loops = np.abs(TO_LOOPS @ change)
     if loops.min() < STILL * loops.max():
         return PHASES[loops.argmin()] + "G"
     aerial = np.abs(TO_SEQUENCE[1:] @ change)
@@ -60,7 +62,7 @@ def simple_start(change: np.ndarray, period: float) -> tuple[str, int] | None:
     and one between two phases leaves the third and the earth still, sample by sample. So unlike phasors this finds a
     stage of a quarter of a cycle.
     """
-    loops = change[[1, 2, 0]] - change[[2, 0, 1]]
+    loops = np.sqrt(3) * TO_LOOPS @ change
     zero = change.mean(axis=0)
     size = np.maximum.accumulate(length(loops))
     floor = 0.015 * size[min(round(period), len(size) - 1)]

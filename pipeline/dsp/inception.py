@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .missing import peak
+
 JUMP = 4.0
 """A disturbance lifts the cycle-to-cycle change to this many times what noise and drift gave just before it."""
 STEP = 2.2
@@ -29,6 +31,8 @@ def length(rows: np.ndarray) -> np.ndarray:
 def rises(activity: np.ndarray, period: float, least: float, ratio: float = JUMP, cycles: float = 1.0) -> list[int]:
     """The last quiet sample before each place where `activity` leaps above `least`, and above `ratio` times its
     peak over the `cycles` before. Where activity is NaN nothing is known, so nothing can leap from there."""
+    if not peak(activity) > least:
+        return []
     width = max(round(period / 4), 1)
     origin = int(np.isfinite(activity).argmax())
     activity = activity[origin:]
@@ -69,7 +73,7 @@ def pole_opening(currents: np.ndarray, period: float) -> int | None:
     if swing.shape[1] <= width:
         return None
     stopped = swing[:, width:] < STOPPED * swing[:, :-width]
-    stopped &= swing[:, :-width] > 0.01 * np.nanmax(swing, initial=0.0)
+    stopped &= swing[:, :-width] > 0.01 * peak(swing)
     hits = np.flatnonzero(stopped.any(axis=0))
     return int(hits[0]) + width + 1 if len(hits) else None
 

@@ -1,14 +1,20 @@
 """Phasors of power-frequency waveforms. All are RMS, and refer to cos(ωt) with t = 0 at a stated time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+
+from .missing import filled
 
 ALPHA = np.exp(2j * np.pi / 3)
 TO_SEQUENCE = np.array([[1, 1, 1], [1, ALPHA, ALPHA**2], [1, ALPHA**2, ALPHA]]) / 3
 """Phases A, B, C to the zero, positive and negative sequence, for rotation ABC."""
 LEAST_SAMPLES = 6
 """A sinusoid and a ramp have four unknowns."""
+STEADY = 0.9995
+"""Two readings of a set are this coherent if, turned alike, they differ by less than 3 %."""
+_TO_RMS = np.array([1, -1j]) / math.sqrt(2)
 
 
 class Phasors(NamedTuple):
@@ -33,11 +39,11 @@ def window_phasors(
     x(t) = √2 Re(X exp(jω(t - reference))) + polynomial(t). The polynomial takes up the decaying offset, and the taper
     rejects the line's ringing. Columns with a missing sample are skipped; with too few left the result is NaN.
     """
-    first, last = max(int(np.ceil(start_s * rate_hz)), 0), min(int(end_s * rate_hz) + 1, samples.shape[-1])
+    first, last = max(math.ceil(start_s * rate_hz), 0), min(int(end_s * rate_hz) + 1, samples.shape[-1])
     data = samples[..., first:last].astype(float)
     time_s = np.arange(first, max(first, last)) / rate_hz
-    present = np.isfinite(data).reshape(int(np.prod(data.shape[:-1])), -1)
-    if not present.all():
+    if math.isnan(data.sum()):
+        present = np.isfinite(data).reshape(-1, len(time_s))
         usable = present[present.any(axis=1)].all(axis=0)
         data, time_s = data[..., usable], time_s[usable]
     if len(time_s) < LEAST_SAMPLES:
@@ -45,27 +51,31 @@ def window_phasors(
         return Phasors(nothing + 0j, nothing, nothing)
 
     cycles = (end_s - start_s) * frequency_hz
-    place = (2 * time_s - start_s - end_s) / (end_s - start_s)
+    place = (time_s - (start_s + end_s) / 2) * (2 / (end_s - start_s))
+    angle = (time_s - reference_s) * (2 * math.pi * frequency_hz)
     # A short window cannot afford a full taper, nor tell a curved offset from the sinusoid.
-    weights = np.cos(np.pi / 2 * place).clip(1e-6) ** np.clip(2 * (cycles - 0.9), 0.3, 2.0)
-    angle = 2 * np.pi * frequency_hz * (time_s - reference_s)
+    weights = np.abs(np.cos(place * (math.pi / 2))) ** min(max(2 * (cycles - 0.9), 0.3), 2.0)
     terms = 1 if cycles < 0.85 else 2 if cycles < 1.75 else 3
-    basis = np.array([np.cos(angle), np.sin(angle), np.ones_like(place), place, place * place][: 2 + terms])
+    basis = np.array([np.cos(angle), np.sin(angle), place**0, place, place * place][: 2 + terms])
     weighted = basis * weights
-    kernel = np.linalg.solve(weighted @ basis.T, weighted)
+    kernel = np.linalg.inv(weighted @ basis.T) @ weighted
     fitted = data @ kernel.T
-    residual = np.sqrt((data - fitted @ basis) ** 2 @ weights / weights.sum())
-    noise_gain = np.sqrt((kernel[:2] ** 2).sum() / 4)
-    return Phasors((fitted[..., 0] - 1j * fitted[..., 1]) / np.sqrt(2), residual * noise_gain, residual)
+    data -= fitted @ basis
+    residual = np.sqrt((data * data) @ weights / weights.sum())
+    noise_gain = math.sqrt(np.vdot(kernel[:2], kernel[:2]) / 4)
+    return Phasors(fitted[..., :2] @ _TO_RMS, residual * noise_gain, residual)
 
 
-def mimic(currents: np.ndarray, rate_hz: float, frequency_hz: float, x_over_r: float) -> tuple[np.ndarray, complex]:
-    """The currents as the drop i + (L/R) di/dt that they make in a line, and that filter's gain at `frequency_hz`.
+def mimic(rows: np.ndarray, rate_hz: float, frequency_hz: float, x_over_r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Currents as the drop i + (L/R) di/dt that each makes in its line, and that filter's gain at `frequency_hz`.
 
     With phasors of this, divided by the gain, V = Z I holds for any waveform: offset, sub-synchronous or changing.
+    The first and last samples have no slope, and are not to be used.
     """
-    step = 2 * np.pi * frequency_hz / rate_hz
-    return currents + x_over_r / step * np.gradient(currents, axis=-1), 1 + 1j * x_over_r * np.sin(step) / step
+    step = 2 * math.pi * frequency_hz / rate_hz
+    drops = rows.copy()
+    drops[:, 1:-1] += (x_over_r / (2 * step))[:, None] * (rows[:, 2:] - rows[:, :-2])
+    return drops, 1 + 1j * math.sin(step) / step * x_over_r
 
 
 def sliding_phasors(samples: np.ndarray, period: float, starts: np.ndarray) -> np.ndarray:
@@ -92,9 +102,9 @@ def measure_frequency(
     apart_s = end_s - start_s - width_s
     if apart_s < 0.4 / guess_hz:
         return None
-    early = window_phasors(samples, rate_hz, guess_hz, start_s, start_s + width_s).values
-    late = window_phasors(samples, rate_hz, guess_hz, end_s - width_s, end_s).values
-    turn = np.nansum(late * early.conj())
-    if not abs(turn) > 0.9995 * np.nansum(np.abs(early) ** 2 + np.abs(late) ** 2) / 2:
+    early = filled(window_phasors(samples, rate_hz, guess_hz, start_s, start_s + width_s).values)
+    late = filled(window_phasors(samples, rate_hz, guess_hz, end_s - width_s, end_s).values)
+    turn = np.vdot(early, late)
+    if not abs(turn) > STEADY * (np.vdot(early, early) + np.vdot(late, late)).real / 2:
         return None
     return guess_hz + float(np.angle(turn)) / (2 * np.pi * apart_s)

@@ -1,22 +1,28 @@
 """What one record shows: the frequency, the rotation, the inception, and the course of the fault."""
 
-from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ...records.event import Feed, Observation, Stage, Trace
-from ...records.recording import Rotation
 from ..dsp.fault_type import PHASES
 from ..dsp.fronts import FAST_HZ, first_front_s
 from ..dsp.inception import cycle_change, length, pole_opening, rises
-from ..dsp.phasors import TO_SEQUENCE, measure_frequency, window_phasors
+from ..dsp.missing import filled, peak
+from ..dsp.phasors import TO_SEQUENCE, measure_frequency, sliding_phasors, window_phasors
 from ..dsp.stages import Course, Waveforms, follow
+from .traces import averaged, channel_sets, cropped
 
 WORKING_PERIOD = 128
 """Samples a cycle to which a fast record is averaged down, to follow its power frequency."""
 LEAST_PERIOD = 7.5
 """With fewer samples a cycle, a record holds no usable waveform."""
+SINUSOIDAL = 0.6
+"""The share of a set's power that the fundamental must have."""
+OFF_NOMINAL = 0.04
+"""No grid runs further from its nominal frequency."""
+STEADY_CYCLES = 8
 LEAST_CHANGE = 0.008
 """Of a set's peak. Smaller changes are the network's ordinary life."""
 MAIN_CHANGE = 0.05
@@ -24,7 +30,7 @@ MAIN_CHANGE = 0.05
 MOST_ONSETS = 12
 LEAST_DEAD_TIME_S = 0.15
 """An arc needs longer than this to deionise, so no reclosure comes sooner."""
-KEPT_CYCLES = 12
+KEPT_CYCLES, KEPT_FAST_CYCLES = 12, 4
 """Before and after the disturbance, when a trace is cropped."""
 STANDING_RESIDUAL = 0.15
 """3I0 as a share of the phase current: several times what load on an untransposed line gives."""
@@ -33,72 +39,50 @@ NO_HEALTHY_CYCLE = "the fault was already there when the record began"
 
 def analyse(trace: Trace, crop: bool = True) -> Observation:
     """With `crop`, the observation keeps only the part of the trace around the disturbance."""
-    slow = _averaged(trace) if trace.rate_hz >= FAST_HZ else trace
-    if _holds_power_frequency(slow):
-        seen = replace(_follow_power_frequency(slow), trace=trace)
-    else:
-        seen = Observation(trace, trace.nominal_hz, trace.rotation or "ABC")
-    if trace.rate_hz >= FAST_HZ and not seen.is_fault:
+    fast = trace.rate_hz >= FAST_HZ
+    slow = averaged(trace, max(int(trace.rate_hz / trace.nominal_hz / WORKING_PERIOD), 1)) if fast else trace
+    seen = _first_look(slow)
+    seen = (
+        replace(_follow(seen), trace=trace) if seen else Observation(trace, trace.nominal_hz, trace.rotation or "ABC")
+    )
+    if fast and seen.inception_s is None:
         seen = _first_wave(seen)
-    return _cropped(seen) if crop else seen
+    return cropped(seen, (KEPT_FAST_CYCLES if fast else KEPT_CYCLES) / trace.nominal_hz) if crop else seen
 
 
-def _channels(feed: Feed) -> dict[str, np.ndarray]:
-    found = {field.name: getattr(feed, field.name) for field in fields(feed)}
-    return {name: values for name, values in found.items() if isinstance(values, np.ndarray)}
-
-
-def _sets(trace: Trace) -> list[np.ndarray]:
-    """Every distinct set of channels, as rows. Feeds share their bus's voltages."""
-    return [np.atleast_2d(values) for values in _originals(trace)]
-
-
-def _transformed(trace: Trace, change: Callable[[np.ndarray], np.ndarray]) -> Trace:
-    done: dict[int, np.ndarray] = {}
-    for feed in trace.feeds:
-        done |= {id(values): change(values) for values in _channels(feed).values() if id(values) not in done}
-    feeds = (replace(f, **{name: done[id(values)] for name, values in _channels(f).items()}) for f in trace.feeds)
-    return replace(trace, feeds=tuple(feeds))
-
-
-def _averaged(trace: Trace) -> Trace:
-    width = max(int(trace.rate_hz / trace.nominal_hz / WORKING_PERIOD), 1)
-
-    def means(values: np.ndarray) -> np.ndarray:
-        return values[..., : values.shape[-1] // width * width].reshape(*values.shape[:-1], -1, width).mean(axis=-1)
-
-    return replace(_transformed(trace, means), rate_hz=trace.rate_hz / width)
-
-
-def _holds_power_frequency(trace: Trace) -> bool:
-    """Whether there are two cycles, and some channel is mostly sinusoid where the record begins or is largest."""
+def _first_look(trace: Trace) -> Observation | None:
+    """A rough frequency, and the rotation, from the first set that is mostly sinusoid where the record begins or,
+    failing that, where it is largest. None if none is, or if there are not two cycles."""
     period = trace.rate_hz / trace.nominal_hz
-    for rows in _sets(trace):
-        if period < LEAST_PERIOD or rows.shape[1] < 2 * period:
-            return False
-        for middle in (0, np.nan_to_num(np.abs(rows)).max(axis=0).argmax() + period / 2):
-            first = np.clip(middle - period, 0, rows.shape[1] - 2 * period)
-            fit = window_phasors(rows, 1.0, 1 / period, first, first + 2 * period)
-            if (np.abs(fit.values) > 1.5 * fit.residual).any():
-                return True
-    return False
+    width = round(period)
+    sets = [np.atleast_2d(values) for values in channel_sets(trace)]
+    if period < LEAST_PERIOD or not sets or sets[0].shape[1] < 2 * width:
+        return None
+    largest = (rows[:, min(filled(length(rows)).argmax(), rows.shape[1] - 2 * width) :] for rows in sets)
+    for rows in chain(sets, largest):
+        rows = filled(rows[:, : 2 * width])
+        early, late = sliding_phasors(rows, period, np.array([0, width])).T
+        if np.vdot(late, late).real > SINUSOIDAL * rows[:, width:].var(axis=1).sum():
+            steady = np.linalg.norm(late - early) < 2 * np.pi * OFF_NOMINAL * np.linalg.norm(late)
+            off_hz = np.angle(np.vdot(early, late)) * trace.rate_hz / (2 * np.pi * width) if steady else 0.0
+            _, forward, backward = np.abs(TO_SEQUENCE @ early) if len(early) == 3 else (0, 1, 0)
+            rotation = trace.rotation or ("ACB" if backward > 2 * forward else "ABC")
+            return Observation(trace, trace.nominal_hz + float(off_hz), rotation)
+    return None
 
 
-def _follow_power_frequency(trace: Trace) -> Observation:
-    rate_hz = trace.rate_hz
-    frequency_hz = _frequency(trace, 3 / trace.nominal_hz)
-    changes = {
-        id(rows): length(cycle_change(np.atleast_2d(rows), rate_hz / frequency_hz)) for rows in _originals(trace)
-    }
-    onsets = _onsets(trace, changes, rate_hz / frequency_hz)
-    if onsets and onsets[0] > 4 * rate_hz / frequency_hz:
-        frequency_hz = _frequency(trace, (onsets[0] - 1) / rate_hz)
-    seen = Observation(trace, frequency_hz, trace.rotation or _rotation(trace, frequency_hz))
+def _follow(seen: Observation) -> Observation:
+    trace, rate_hz = seen.trace, seen.trace.rate_hz
+    sets, period = channel_sets(trace), rate_hz / seen.frequency_hz
+    changes = {id(values): length(cycle_change(np.atleast_2d(values), period)) for values in sets}
+    onsets = _onsets(trace, sets, changes, period)
+    until_s = (onsets[0] - 1 if onsets else min(sets[0].shape[-1] - 1, STEADY_CYCLES * period)) / rate_hz
+    seen = replace(seen, frequency_hz=_frequency(seen, sets, until_s))
 
     for onset in onsets[:MOST_ONSETS]:
         if seen.end_s is not None and onset / rate_hz < seen.end_s + LEAST_DEAD_TIME_S:
             continue
-        course = _course(trace, changes, onset, frequency_hz)
+        course = _course(trace, changes, onset, seen.frequency_hz)
         if course.stages and seen.is_fault:
             return replace(seen, reclosure=course.stages)
         if course.stages:
@@ -108,74 +92,48 @@ def _follow_power_frequency(trace: Trace) -> Observation:
     return _standing_fault(seen) or replace(seen, inception_s=onsets[0] / rate_hz if onsets else None)
 
 
-def _originals(trace: Trace) -> list[np.ndarray]:
-    return list({id(values): values for feed in trace.feeds for values in _channels(feed).values()}.values())
-
-
-def _frequency(trace: Trace, until_s: float) -> float:
-    """From the first live set over the last cycles before `until_s`. Beyond 4 % off nominal it is no grid's."""
-    start_s = max(until_s - 8 / trace.nominal_hz, 0.0)
-    for rows in _sets(trace):
-        until_s = min(until_s, rows.shape[1] / trace.rate_hz)
-        found = measure_frequency(rows, trace.rate_hz, trace.nominal_hz, start_s, until_s)
-        if found is not None and abs(found / trace.nominal_hz - 1) < 0.04:
+def _frequency(seen: Observation, sets: list[np.ndarray], until_s: float) -> float:
+    """From the first set that is steady over the last cycles before `until_s`."""
+    trace = seen.trace
+    start_s = max(until_s - STEADY_CYCLES / trace.nominal_hz, 0.0)
+    for values in sets:
+        found = measure_frequency(values, trace.rate_hz, seen.frequency_hz, start_s, until_s)
+        if found is not None and abs(found / trace.nominal_hz - 1) < OFF_NOMINAL:
             return found
-    return trace.nominal_hz
+    return seen.frequency_hz if until_s * trace.nominal_hz > 2 else trace.nominal_hz
 
 
-def _rotation(trace: Trace, frequency_hz: float) -> Rotation:
-    for rows in _sets(trace):
-        if len(rows) == 3:
-            fit = window_phasors(rows, trace.rate_hz, frequency_hz, 0.0, 1.5 / frequency_hz)
-            _, forward, backward = np.abs(TO_SEQUENCE @ fit.values)
-            if max(forward, backward) > 2 * (min(forward, backward) + fit.residual.max()):
-                return "ABC" if forward > backward else "ACB"
-    return "ABC"
-
-
-def _onsets(trace: Trace, changes: dict[int, np.ndarray], period: float) -> list[int]:
+def _onsets(trace: Trace, sets: list[np.ndarray], changes: dict[int, np.ndarray], period: float) -> list[int]:
     """The start of each disturbance, by whichever set shows it first."""
-    currents = [changes[id(feed.currents)] for feed in trace.feeds if feed.currents is not None]
-    largest = max((np.nanmax(change, initial=0.0) for change in currents), default=0.0)
+    currents = {
+        id(feed.currents): peak(changes[id(feed.currents)]) for feed in trace.feeds if feed.currents is not None
+    }
     found = []
-    for values in _originals(trace):
-        change = changes[id(values)]
-        least = LEAST_CHANGE * np.nanmax(np.abs(values), initial=0.0)
-        if any(change is current for current in currents):
-            least = max(least, MAIN_CHANGE * largest)
-        found += rises(change, period, least)
+    for values in sets:
+        main = MAIN_CHANGE * max(currents.values()) if id(values) in currents else 0.0
+        found += rises(changes[id(values)], period, max(LEAST_CHANGE * peak(values), main))
     found.sort()
     return [k for k, last in zip(found, [-np.inf, *found], strict=False) if k - last > period / 2]
 
 
 def _course(trace: Trace, changes: dict[int, np.ndarray], onset: int, frequency_hz: float) -> Course:
     """The course as the bay with the largest change in current shows it, which lies on the way to the fault."""
-    period = trace.rate_hz / frequency_hz
+    width = round(trace.rate_hz / frequency_hz)
+    before, after = slice(max(onset - width, 0), onset), slice(onset, onset + width)
+    moved = {key: peak(change[after]) for key, change in changes.items()}
+    feed = max(trace.feeds, key=lambda f: [moved.get(id(v), -1) for v in (f.currents, f.voltages, f.residual_current)])
 
-    def moved(values: np.ndarray | None) -> float:
-        return -1.0 if values is None else np.nanmax(changes[id(values)][onset : onset + round(period)], initial=0.0)
-
-    feed = max(trace.feeds, key=lambda f: (moved(f.currents), moved(f.voltages), moved(f.residual_current)))
-
-    def live(values: np.ndarray | None) -> bool:
-        return values is not None and np.nanmax(np.abs(values[:, :onset]), initial=0.0) > 0.2 * moved(values)
-
-    voltages = max(
-        (other.voltages for other in trace.feeds), key=lambda v: (live(v), v is feed.voltages is not None, moved(v))
-    )
-    currents = feed.currents if _responds(feed.currents, changes, onset, period) else None
+    # Its own voltages, unless they were dead and others were not: those are across a capacitor, or a spare bus's.
+    candidates = (v for v in (feed.voltages, *(other.voltages for other in trace.feeds)) if v is not None)
+    voltages = next((v for v in candidates if peak(v[:, before]) > 0.2 * moved[id(v)]), feed.voltages)
+    currents = feed.currents
+    if currents is not None and peak(currents[:, before.start : onset + 2 * width]) < 2 * peak(
+        changes[id(currents)][before]
+    ):
+        currents = None  # only noise, as on a line out of service
     if voltages is not None or currents is not None:
         return follow(Waveforms(voltages, currents, trace.rate_hz, frequency_hz), onset)
     return _residual_course(feed, onset, trace.rate_hz, frequency_hz)
-
-
-def _responds(currents: np.ndarray | None, changes: dict[int, np.ndarray], onset: int, period: float) -> bool:
-    """False for currents that are only noise, as on a line out of service."""
-    if currents is None:
-        return False
-    change, width = changes[id(currents)], round(period)
-    noise = np.nanmax(change[max(onset - width, 0) : onset], initial=0.0)
-    return bool(np.nanmax(np.abs(currents[:, onset - width : onset + 2 * width]), initial=0.0) > 2 * noise)
 
 
 def _residual_course(feed: Feed, onset: int, rate_hz: float, frequency_hz: float) -> Course:
@@ -215,37 +173,7 @@ def _standing_fault(seen: Observation) -> Observation | None:
 
 def _first_wave(seen: Observation) -> Observation:
     """Where the power frequency says nothing, a wave front is all the sign of a fault that there can be."""
-    if seen.inception_s is not None:
-        return seen
     sets = [rows for feed in seen.trace.feeds for rows in (feed.currents, feed.voltages) if rows is not None]
     fronts = (first_front_s(rows, seen.trace.rate_hz) for rows in sets)
     front_s = next((front for front in fronts if front is not None), None)
     return replace(seen, inception_s=front_s, is_fault=front_s is not None)
-
-
-def _cropped(seen: Observation) -> Observation:
-    trace = seen.trace
-    margin_s = KEPT_CYCLES / trace.nominal_hz if trace.rate_hz < FAST_HZ else 4 / trace.nominal_hz
-    begin_s = seen.inception_s or 0.0
-    end_s = max([begin_s, seen.end_s or 0.0, *(stage.end_s for stage in seen.reclosure)])
-    first, last = max(int((begin_s - margin_s) * trace.rate_hz), 0), int((end_s + margin_s) * trace.rate_hz)
-    if first == 0 and all(rows.shape[1] <= last for rows in _sets(trace)):
-        return seen
-    cut_s = first / trace.rate_hz
-
-    def earlier(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
-        return tuple(replace(stage, start_s=stage.start_s - cut_s, end_s=stage.end_s - cut_s) for stage in stages)
-
-    trace = replace(
-        _transformed(trace, lambda values: values[..., first:last].copy()),
-        start_ns=None if trace.start_ns is None else trace.start_ns + round(cut_s * 1e9),
-        status=tuple(replace(one, toggles_s=tuple(t - cut_s for t in one.toggles_s)) for one in trace.status),
-    )
-    return replace(
-        seen,
-        trace=trace,
-        inception_s=None if seen.inception_s is None else seen.inception_s - cut_s,
-        end_s=None if seen.end_s is None else seen.end_s - cut_s,
-        stages=earlier(seen.stages),
-        reclosure=earlier(seen.reclosure),
-    )

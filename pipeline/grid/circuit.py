@@ -1,9 +1,4 @@
-"""The equations that tie together the phasors around a faulted line, before the fault and during it.
-
-Every voltage and current at every end of a few lines is a channel, measured or not. Walking in from both ends of a
-line, the voltages must meet and the currents cancel, except that at the fault the faulted phases may lose current,
-into a resistance. Each function returns residuals with their derivatives, for `locate.fit` to solve.
-"""
+"""The states at one point of a line as reached from its two ends, and how they move if its constants are off."""
 
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -17,11 +12,9 @@ from .line import LineModel
 EVEN = ("x1", "r1", "x0", "r0", "b1", "b0", "z", "z0", "mutual", "ab", "bc", "ca")
 UNEVEN = ("x1", "x0", "r0", "ab", "bc", "ca")
 CONSTANTS = (*EVEN, *(f"uneven {name}" for name in UNEVEN), "from shunt", "to shunt")
-"""The ways in which a span may differ from the file, each as a share: of that constant, for `z` of the whole impedance, and for `ab`, `bc` and `ca` of x1,
-added to the mutual reactance of two phases. An uneven one is higher before the fault and lower beyond it, with the
-total unchanged. A shunt is a reactor at that end, drawing this share of the line's charging current."""
-
-
+"""The ways in which a span may differ from the file, each as a share of that constant. `z` is the whole impedance, and
+`ab`, `bc` and `ca` are shares of x1 added to the mutual reactance of two phases. An uneven one is higher before the fault
+and lower beyond it, with the total unchanged. A shunt is a reactor at that end, drawing this share of the charging current."""
 _UNEVEN = slice(len(EVEN), len(EVEN) + len(UNEVEN))
 
 
@@ -60,7 +53,7 @@ class Equations:
 
     def __init__(self, model: LineModel) -> None:
         self.model = model
-        self._variations = _variations(model)
+        self._variations = np.ascontiguousarray(_variations(model).swapaxes(0, 1))
         self._charging = np.tensordot(np.diff(model.edges_km), model.y[:, :3, :3], 1)
 
     @cached_property
@@ -70,7 +63,8 @@ class Equations:
     def _matrices(self, km: float) -> tuple[np.ndarray, np.ndarray]:
         model, n = self.model, self.model.conductors
         transfer = np.array(model.from_ends(km))
-        departures = -np.einsum("es,csij->ecij", np.array(model.shares_km(km)), self._variations)
+        lengths_km = np.array(model.shares_km(km))
+        departures = -(lengths_km @ self._variations.reshape(len(model.z), -1)).reshape(2, -1, 2 * n, 2 * n)
         share = min(max(km / model.length_km, 0.0), 1.0)
         departures[:, _UNEVEN] *= np.array([2 * (1 - share), -2 * share])[:, None, None, None]
         # The trapezium rule: half of each departure acts at the terminal, and half at the point.
@@ -82,13 +76,14 @@ class Equations:
     def meet(self, terminals: np.ndarray, constants: np.ndarray, km: float | None = None) -> Meeting:
         """`terminals` is (end, window, state), and `constants` the departures. A healthy span meets in its middle."""
         transfer, departures = self._at_middle if km is None else self._matrices(km)
-        transfer = transfer + np.einsum("c,ecij->eij", constants, departures)
+        transfer = transfer + (constants @ departures.reshape(2, len(constants), -1)).reshape(transfer.shape)
         states = terminals @ transfer.transpose(0, 2, 1)
-        return Meeting(states, transfer, np.einsum("ecij,ewj->ewic", departures, terminals))
+        by_constant = departures.reshape(2, -1, terminals.shape[-1]) @ terminals.transpose(0, 2, 1)
+        return Meeting(states, transfer, by_constant.reshape(2, len(constants), -1, 2).transpose(0, 3, 2, 1))
 
     def series_per_km(self, km: float, constants: np.ndarray) -> np.ndarray:
         k, n = self.model.section_at(km), self.model.conductors
-        return self.model.z[k] + np.tensordot(constants[: len(EVEN)], self._variations[: len(EVEN), k, :n, n:], 1)
+        return self.model.z[k] + self._variations[k, : len(EVEN), :n, n:].transpose(1, 2, 0) @ constants[: len(EVEN)]
 
 
 @lru_cache(maxsize=1024)
@@ -97,10 +92,12 @@ def equations_of(model: LineModel) -> Equations:
 
 
 @lru_cache
-def tight_phases(fault_type: str, conductors: int) -> np.ndarray:
-    """The combinations of conductors, as rows, that lose no current to a fault of this type on the first three."""
-    faulted = phases_of(fault_type) or [0, 1, 2]
-    rows = [row for k, row in enumerate(np.eye(conductors)) if k not in faulted]
+def fault_rows(fault_type: str, conductors: int) -> tuple[np.ndarray, np.ndarray]:
+    """For a fault of this type on the first three conductors: the combinations of [ΔV; ΣI] that stay zero at it, and
+    the projection onto the currents that it can draw."""
+    faulted, unit = phases_of(fault_type) or [0, 1, 2], np.eye(2 * conductors)
+    rows = [row for k, row in enumerate(unit) if k - conductors not in faulted]
     if len(faulted) == 2 and not fault_type.endswith("G"):
-        rows.append(np.eye(conductors)[faulted].sum(axis=0))
-    return np.array(rows).reshape(-1, conductors)
+        rows.append(unit[np.add(faulted, conductors)].sum(axis=0))
+    kept = np.array(rows)
+    return kept, (unit - np.linalg.pinv(kept) @ kept)[conductors:, conductors:]

@@ -1,11 +1,12 @@
 """A section's constants as phase matrices per km, however the network file gave them."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...records.constants import Constants, Geometry, MatrixConstants, SequenceConstants
-from ...records.network import Section
+from ...records.network import Network, Section
 
 LIGHT_KM_PER_S = 299_792.458
 OVERHEAD_SPEED = 0.98
@@ -39,7 +40,7 @@ def per_km(section: Section, nominal_hz: float) -> tuple[np.ndarray, np.ndarray]
     """
     given = section.constants
     if isinstance(given, Geometry):
-        from .geometry import geometry_per_km
+        from .geometry import geometry_per_km  # brings in scipy
 
         return geometry_per_km(given, nominal_hz)
     if isinstance(given, MatrixConstants):
@@ -54,3 +55,18 @@ def per_km(section: Section, nominal_hz: float) -> tuple[np.ndarray, np.ndarray]
         speed = min(section.wave_km_per_s or LIGHT_KM_PER_S, OVERHEAD_SPEED * LIGHT_KM_PER_S)
         b1_us = 1e6 * (2 * np.pi * nominal_hz / speed) ** 2 / sequence_values(z)[0].imag
     return z, 1e-6j * balanced(b1_us, TYPICAL_B0_OVER_B1 * b1_us if b0_us is None else b0_us)
+
+
+class Totals(NamedTuple):
+    """Of a whole line, as if lumped: ohms, and the 3x3 charging admittance. All zero if it has no constants."""
+
+    z1: complex
+    z0: complex
+    charging: np.ndarray
+
+
+@lru_cache(maxsize=4096)
+def line_totals(network: Network, line_id: str, nominal_hz: float) -> Totals:
+    parts = (np.array(per_km(section, nominal_hz)) * section.length_km for section in network.line(line_id).sections)
+    z, y = sum(parts, np.zeros((2, 3, 3), dtype=complex))
+    return Totals(*sequence_values(z), y)

@@ -5,7 +5,7 @@ bus into the line, and along the line it keeps flowing away from that terminal.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +29,7 @@ class Chain:
     def transfer(self, km: ArrayLike) -> np.ndarray:
         """Matrices (..., 2n, 2n) from the terminal's state to the state `km` away. End sections extend outwards."""
         km = np.asarray(km, dtype=float)
-        k = np.searchsorted(self.starts_km[1:], km)
+        k = self.starts_km[1:].searchsorted(km)
         growth = np.exp(self.rates[k] * (km - self.starts_km[k])[..., None])
         return (self.modes[k] * growth[..., None, :]) @ self.entry[k]
 
@@ -58,12 +58,17 @@ class LineModel:
         """Transfer matrices to the points `km` from the `from` bus: from that bus, and from the `to` bus."""
         return self.ends[0].transfer(km), self.ends[1].transfer(self.length_km - np.asarray(km))
 
+    @cached_property
+    def through(self) -> tuple[np.ndarray, np.ndarray]:
+        """Transfer matrices from each end to the other's side of the line, short of its lumped parts."""
+        return self.ends[0].transfer(self.length_km), self.ends[1].transfer(self.length_km)
+
     def section_at(self, km: float) -> int:
-        return int(np.searchsorted(self.edges_km[1:-1], km))
+        return int(self.edges_km[1:-1].searchsorted(km))
 
     def shares_km(self, km: float) -> tuple[np.ndarray, np.ndarray]:
         """How much of each section lies before the point, and how much beyond it."""
-        lengths = np.diff(self.edges_km)
+        lengths = self.edges_km[1:] - self.edges_km[:-1]
         k = self.section_at(km)
         before = np.where(np.arange(len(lengths)) < k, lengths, 0.0)
         before[k] = km - self.edges_km[k]

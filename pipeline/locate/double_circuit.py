@@ -4,7 +4,8 @@ import numpy as np
 
 from ...records import Estimate, Event, Network, Refusal
 from ..dsp.fault_type import phases_of
-from .measure import Reading
+from ..dsp.missing import filled
+from .reading import Reading
 from .setting import Setting
 
 METHOD = "double-circuit"
@@ -45,6 +46,4 @@ def _difference(own: Reading, other: Reading) -> float:
     """Between the circuits' changes in current, as a share of their sum."""
     changes = [gauge.change for reading in (own, other) if (gauge := reading.amps or reading.residual)]
     first, second = changes if own.amps and other.amps else (change.sum() for change in changes)
-    return float(
-        np.linalg.norm(np.nan_to_num(first - second)) / np.linalg.norm(np.nan_to_num(np.abs(first) + np.abs(second)))
-    )
+    return float(np.linalg.norm(filled(first - second)) / np.linalg.norm(filled(np.abs(first) + np.abs(second))))

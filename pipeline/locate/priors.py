@@ -1,9 +1,11 @@
 """How far each input is trusted before the data have spoken: one standard deviation, as a share or in radians."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ...records.constants import MatrixConstants
-from ...records.network import Line
+from ...records.network import Network
 from ..grid.circuit import CONSTANTS
 from ..grid.constants import susceptance_is_assumed
 
@@ -69,13 +71,14 @@ TRANSPOSED_KM = 300.0
 """Lines this long are transposed, so that their asymmetry lies in the stretches between transpositions."""
 
 
-def constants(line: Line, unmodelled_coupling: bool, all_ends: bool) -> np.ndarray:
+@lru_cache(maxsize=4096)
+def constants(network: Network, line_id: str, unmodelled_coupling: bool, all_ends: bool) -> np.ndarray:
     """For each of `grid.circuit.CONSTANTS`.
 
     With `all_ends` the aerial modes are enough, so the zero sequence is distrusted as if a neighbour that the file does
     not list induced a voltage in it, as on many real lines one does.
     """
-    sigma = dict(_CONSTANTS)
+    sigma, line = dict(_CONSTANTS), network.line(line_id)
     given = [section.constants for section in line.sections]
     if any(map(susceptance_is_assumed, given)):
         sigma |= {"b1": ASSUMED_SUSCEPTANCE, "b0": 2 * ASSUMED_SUSCEPTANCE}

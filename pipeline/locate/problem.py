@@ -8,12 +8,13 @@ import numpy as np
 
 from ...records import Network
 from ..dsp.fault_type import PHASES, phases_of
+from ..dsp.missing import filled, peak
 from ..dsp.phasors import TO_SEQUENCE
 from ..grid.circuit import CONSTANTS, Equations, equations_of
 from ..grid.line import coupling_of, line_model
 from ..grid.zones import End, zone_of
 from . import priors
-from .measure import Gauge, Reading
+from .reading import Gauge, Reading
 from .timeline import Timeline
 
 UNKNOWN = 10.0
@@ -125,7 +126,7 @@ class Layout:
         self.problem = problem = Problem(fault_type, timeline.standing)
         self._some_voltages = next(reading.volts for reading in voltages.values() if reading.volts)
         amps = [gauge for reading in currents.values() for gauge in (reading.amps, reading.residual) if gauge]
-        self._largest_a = max(float(np.nanmax(np.abs(gauge.values), initial=1.0)) for gauge in amps)
+        self._largest_a = max(1.0, *(peak(gauge.values) for gauge in amps))
         self._all_ends = all(
             end in currents and currents[end].amps and end[1] in voltages
             for end in zone_of(network, line_ids[0]).terminals
@@ -163,7 +164,7 @@ class Layout:
                     self._current_channels.setdefault(line.buses[end], []).append(amps[-1])
             ends.append(np.concatenate(volts + amps))
         doubts = problem.doubt(
-            "constants", priors.constants(line, coupling is not None and len(ids) == 1, self._all_ends)
+            "constants", priors.constants(network, line_id, coupling is not None and len(ids) == 1, self._all_ends)
         )
         problem.spans.append(Span(equations_of(model), np.array(ends), doubts))
 
@@ -185,8 +186,8 @@ class Layout:
         return self.problem.channels(gauge, np.full((2, 3), sigma), known=False)
 
     def _unknown_voltage(self, share: float) -> np.ndarray:
-        values = np.nan_to_num(self._some_voltages.values)
-        return self._unknown(values, share * float(np.abs(values).max()))
+        values = filled(self._some_voltages.values)
+        return self._unknown(values, share * peak(values))
 
     def _voltage(self, bus: str) -> np.ndarray:
         if bus not in self._voltage_channels:
@@ -200,7 +201,7 @@ class Layout:
     def _measured_voltage(self, reading: Reading) -> np.ndarray:
         assert reading.volts is not None
         gauge, problem = reading.volts, self.problem
-        size = float(np.nanmax(np.abs(gauge.values)))
+        size = peak(gauge.values)
         errors = np.full((2, 3), priors.VOLTAGE_LEVEL * size)
         errors[1] += (
             priors.VOLTAGE_TRANSIENT * np.abs(gauge.change) + _crosstalk(gauge) + self._capacitor_doubt(reading)
@@ -239,7 +240,7 @@ class Layout:
             + 2e-5 * self._largest_a
         )
         errors[1] += priors.UNSTEADY * gauge.unsteady + _crosstalk(gauge)
-        self.problem.unsteadiness = max(self.problem.unsteadiness, float(np.nanmax(gauge.unsteady)) / self._largest_a)
+        self.problem.unsteadiness = max(self.problem.unsteadiness, peak(gauge.unsteady) / self._largest_a)
         return self._instruments(reading, gauge, errors, "current", UNKNOWN * self._largest_a)
 
     def _instruments(self, reading: Reading, gauge: Gauge, errors: np.ndarray, kind: str, unknown: float) -> np.ndarray:
@@ -248,7 +249,7 @@ class Layout:
         lost = ~np.isfinite(gauge.values + gauge.noise + errors)
         if lost.any():
             errors = np.where(lost, unknown, errors)
-            gauge = Gauge(*(np.nan_to_num(part) for part in gauge))
+            gauge = Gauge(*(filled(part) for part in gauge))
         channels = problem.channels(gauge, errors)
         problem.sets.append((reading, kind, channels))
         if reading not in problem.readings:
@@ -280,4 +281,4 @@ class Layout:
 
 
 def _crosstalk(gauge: Gauge) -> float:
-    return priors.CROSSTALK * float(np.nanmax(np.abs(gauge.change), initial=0.0))
+    return priors.CROSSTALK * peak(gauge.change)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...records import Estimate, Event, Network, Observation, Refusal, Stage
 from ..dsp.fault_type import phases_of
-from .measure import Gauge, read_feeds
+from .measure import read_feeds
+from .reading import Gauge
 from .setting import Setting
 from .timeline import BEFORE_CYCLES, Timeline, first_shots
 

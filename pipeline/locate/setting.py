@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...records import Estimate, Event, Line, Network, Refusal
-from ..grid.constants import per_km, sequence_values
+from ..dsp.missing import aerial, middle, peak
+from ..grid.constants import line_totals
 from ..grid.line import coupling_of
 from ..grid.zones import End
 from . import priors
 from .answer import answer
 from .fit import Fit, Solver
-from .measure import Reading
 from .problem import Layout, Parallel, Source
-from .survey import Survey, ZoneView, amps_change, survey
+from .reading import Reading
+from .survey import Survey, ZoneView, survey
 
 IDLE = 0.2
 """Two circuits between the same buses share the load. One with less than this of the other's is open at some end."""
@@ -28,6 +29,8 @@ class Setting:
     view: ZoneView
     voltages: Mapping[str, Reading]
     currents: Mapping[End, Reading]
+    found_km: Mapping[str | None, float]
+    """Where earlier locators put the fault, by line. A fit started there settles sooner."""
 
     @classmethod
     def of(cls, event: Event, network: Network) -> "Setting | None":
@@ -38,7 +41,8 @@ class Setting:
         voltages = seen.voltages_for(seen.suspect, network)
         if not any(bus in voltages for _, bus in seen.suspect.zone.terminals):
             return None
-        return cls(network, seen, seen.suspect, voltages, seen.currents)
+        found_km = {e.line: e.distance_km for e in reversed(event.estimates) if e.distance_km is not None}
+        return cls(network, seen, seen.suspect, voltages, seen.currents, found_km)
 
     def at(self, buses: Collection[str]) -> "Setting":
         """With the records of these buses alone."""
@@ -70,7 +74,7 @@ class Setting:
         timeline, fault_type = self.survey.timeline, self.survey.fault_type
         timeline = replace(timeline, standing=timeline.standing or self.view.standing)
         layout = Layout(self.network, timeline, fault_type, ids, self.voltages, self.currents, sources or {}, parallel)
-        return Solver(layout.problem, line.length_km / 2)
+        return Solver(layout.problem, self.found_km.get(line.id, line.length_km / 2))
 
     def sources(self) -> dict[str, Source]:
         """What stands behind each terminal whose currents are unknown."""
@@ -84,10 +88,6 @@ class Setting:
     def _source(self, line: Line, bus: str) -> Source:
         """From the file where it gives one; else as strong as the source that the record shows behind its own end."""
         network, near = self.network, self.view.ends[0]
-        nominal_hz = near.seen.trace.nominal_hz
-        z1, z0 = np.sum(
-            [np.multiply(sequence_values(per_km(s, nominal_hz)[0]), s.length_km) for s in line.sections], axis=0
-        )
         given = [source for source in network.sources if source.bus == bus]
         if given:
             coupled = coupling_of(network, line.id)
@@ -96,20 +96,17 @@ class Setting:
             z1 = 1 / (loads + sum(1 / complex(s.r1_ohm, s.x1_ohm or 1e-6) for s in given))
             z0 = 1 / (loads + sum(1 / complex(s.r0_ohm, s.x0_ohm or 1e-6) for s in given))
             return Source(z1, z0, priors.SOURCE_GIVEN if alone else priors.SOURCE_IN_PART)
-        size = abs(z1)
-        if near.volts and near.amps:
-            volts, amps = (
-                np.linalg.norm(np.nan_to_num(g.change - np.nanmean(g.change))) for g in (near.volts, near.amps)
-            )
-            size = float(np.clip(volts / amps, size / 5, size * 3))
+        line_ohm = abs(line_totals(network, line.id, near.seen.trace.nominal_hz).z1)
+        size = min(max(abs(near.source_ohm or line_ohm), line_ohm / 5), line_ohm * 3)
         guess = size * np.exp(1j * TYPICAL_SOURCE_ANGLE)
         compensated = any(capacitor.line == line.id for capacitor in network.series_capacitors)
         return Source(guess, 1.5 * guess, priors.SOURCE_COMPENSATED if compensated else priors.SOURCE_GUESSED)
 
 
 def _in_service(other: Reading, own: Reading) -> bool:
+    """By its share of the load; with none, by whether the fault drives any current through it but an induced one."""
     if other.amps is None or own.amps is None:
-        return amps_change(other) > 0.002 * amps_change(own)
-    load, own_load = (float(np.nanmedian(np.abs(r.values[0]))) for r in (other.amps, own.amps))
-    between_phases = np.nanmax(np.abs(other.amps.change - np.nanmean(other.amps.change)))
-    return load > IDLE * own_load if own_load > 0.01 * amps_change(own) else between_phases > 0.005 * amps_change(own)
+        return other.change_a > 0.002 * own.change_a
+    if (load := middle(own.amps.values[0])) > 0.01 * own.change_a:
+        return middle(other.amps.values[0]) > IDLE * load
+    return peak(aerial(other.amps.change)) > 0.005 * own.change_a

@@ -10,10 +10,12 @@ import numpy as np
 from ...records import Event, Network, Observation
 from ..dsp.disturbance import Shift, neutral_shifted
 from ..dsp.fault_type import PAIRS, PHASES, extends
+from ..dsp.missing import filled, middle, peak
 from ..grid.zones import End, Zone, zone_of
-from .measure import Reading, read_feeds
+from .measure import read_feeds
+from .reading import Reading
 from .timeline import Timeline, Window, first_shots, timeline
-from .wiring import check_wiring, direction, lost_current
+from .wiring import check_wiring, lost_current
 
 INTERNAL, EXTERNAL = 0.5, 0.15
 """Current lost in a zone, as a share of all that its ends add. An internal fault gives 1 and an external one 0. Outfeed,
@@ -37,14 +39,14 @@ class ZoneView:
     lost: np.ndarray | None = None
     """The current that the zone loses, before and during the fault, where all ends recorded."""
 
-    @property
+    @cached_property
     def standing(self) -> bool:
         """Whether one phase was already leaking before the inception, as when a resistive fault breaks down."""
         if self.lost is None or not np.isfinite(self.lost).all():
             return False
         before, during = np.abs(self.lost)
         load = max(np.abs(end.amps.values[0]).max() for end in self.ends if end.amps)
-        leaking = before.max() > max(4 * np.median(before), 0.1 * load, 0.005 * during.max())
+        leaking = before.max() > max(4 * middle(before), 0.1 * load, 0.005 * during.max())
         return bool(leaking and before.argmax() == during.argmax())
 
 
@@ -110,7 +112,7 @@ class Survey:
         if not self.voltages:
             return {bus for _, bus in self.currents}
         nearest = max(self.voltages, key=lambda bus: _sag(self.voltages[bus]))
-        own = [(amps_change(end), view) for view in self.views for end in view.ends if end.bus == nearest]
+        own = [(end.change_a, view) for view in self.views for end in view.ends if end.bus == nearest]
         view = max(own, key=lambda pair: pair[0])[1] if own else None
         ahead = view.zone.terminals if view is not None and view.state == "ahead" else ()
         return {nearest} | {bus for _, bus in ahead if bus not in self.voltages}
@@ -123,21 +125,11 @@ class Survey:
 
 
 def _sag(reading: Reading) -> float:
-    volts = reading.volts
-    return (
-        0.0
-        if volts is None
-        else float(np.nanmax(np.abs(volts.change), initial=0) / np.nanmax(np.abs(volts.values), initial=1))
-    )
+    return 0.0 if reading.volts is None else peak(reading.volts.change) / max(peak(reading.volts.values), 1.0)
 
 
 def _neutral_shifted(reading: Reading) -> bool:
-    return reading.volts is not None and neutral_shifted(Shift(*np.nan_to_num(reading.volts.values), np.zeros(3)))
-
-
-def amps_change(reading: Reading) -> float:
-    gauge = reading.amps or reading.residual
-    return 0.0 if gauge is None else float(np.nanmax(np.abs(gauge.change), initial=0.0))
+    return reading.volts is not None and neutral_shifted(Shift(*filled(reading.volts.values), np.zeros(3)))
 
 
 def survey(event: Event, network: Network) -> Survey | None:
@@ -158,12 +150,16 @@ def _survey(observations: tuple[Observation, ...], network: Network) -> Survey |
     )
     voltages = {reading.bus: reading for reading in readings if reading.volts}
     currents = {(r.feed.line, r.bus): r for r in readings if r.feed.line is not None and (r.amps or r.residual)}
-    largest = max(map(amps_change, currents.values()), default=0.0)
+    largest = max((reading.change_a for reading in currents.values()), default=0.0)
     views = []
-    if any(map(_neutral_shifted, voltages.values())):  # no fault current to speak of: a matter for the feeder locator
+    if voltages and _neutral_shifted(
+        max(voltages.values(), key=_sag)
+    ):  # no fault current to speak of: a matter for the feeder locator
         return Survey(course, window, voltages, currents, ())
     for zone in dict.fromkeys(zone_of(network, line_id) for line_id, _ in sorted(currents)):
-        ends = sorted((currents[end] for end in zone.terminals if end in currents), key=amps_change, reverse=True)
+        ends = sorted(
+            (currents[end] for end in zone.terminals if end in currents), key=lambda r: r.change_a, reverse=True
+        )
         if ends:
             checked = check_wiring(zone, [_with_voltages(end, voltages) for end in ends], network)
             currents |= {(end.feed.line, end.bus): end for end in checked if end.feed.line is not None}
@@ -177,21 +173,17 @@ def _with_voltages(end: Reading, voltages: dict[str, Reading]) -> Reading:
 
 def _rank(view: ZoneView) -> tuple[bool, bool, float]:
     if view.state != "ahead":
-        return (
-            view.state == "faulted",
-            False,
-            0.0 if view.lost is None else float(np.nanmax(np.abs(view.lost[1]), initial=0)),
-        )
-    return False, any(end.opened for end in view.ends), amps_change(view.ends[0])
+        return view.state == "faulted", False, 0.0 if view.lost is None else peak(view.lost[1])
+    return False, any(end.opened for end in view.ends), view.ends[0].change_a
 
 
 def _view(zone: Zone, ends: tuple[Reading, ...], network: Network, standing: bool, largest: float) -> ZoneView:
-    facing = [direction(end) for end in ends if amps_change(end) > FAINT * largest]
+    facing = [end.direction for end in ends if end.change_a > FAINT * largest]
     if len(ends) == len(zone.terminals) and all(end.amps for end in ends):
         lost = lost_current(zone, ends, network)
-        change = np.nanmax(np.abs(lost[1] if standing else lost[1] - lost[0]), initial=0.0)
-        added = sum(np.abs(end.amps.values[1] if standing else end.amps.change) for end in ends if end.amps)
-        share = change / np.nanmax(added, initial=1e-9)
+        change = peak(lost[1] if standing else lost[1] - lost[0])
+        added = np.abs([end.amps.values[1] if standing else end.amps.change for end in ends if end.amps]).sum(axis=0)
+        share = change / max(peak(added), 1e-9)
         trusted = not any(end.current_doubt for end in ends)
         through = not standing and min(facing, default=0) < 0 < max(facing, default=0)
         inside = change > FAINT * largest and (share > EXTERNAL and not through or share > INTERNAL and trusted)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...records import Estimate, Event, Line, Network, Refusal
+from ..dsp.missing import filled
 from ..grid.line import line_model
 from .answer import COVERAGE
 from .fit import Fit
@@ -78,7 +79,7 @@ def _oddness(line: Line, setting: Setting) -> float:
     for end in setting.view.ends:
         if end.volts and end.amps and end.feed.line is not None:
             model = line_model(setting.network, (end.feed.line,), end.seen.trace.nominal_hz)
-            through = model.ends[model.lines[0].buses.index(end.bus)].transfer(model.length_km)
-            claims[end.feed.line] = np.nan_to_num(through[:3] @ np.concatenate([end.volts.change, end.amps.change]))
+            through = model.through[model.lines[0].buses.index(end.bus)]
+            claims[end.feed.line] = filled(through[:3] @ np.concatenate([end.volts.change, end.amps.change]))
     own = claims.pop(line.id, None)
     return 0.0 if own is None else min((float(np.linalg.norm(own - other)) for other in claims.values()), default=0.0)

@@ -9,7 +9,7 @@ from ...records.estimate import Mark
 from ..dsp.fault_type import phases_of
 from ..grid.constants import per_km, sequence_values
 from .answer import COVERAGE
-from .measure import Reading
+from .reading import Reading
 from .setting import Setting
 from .wiring import REWIRED
 

@@ -1,12 +1,14 @@
 """One course of events from all the records: where each has the inception, and which stretch is best to measure."""
 
 from dataclasses import dataclass, replace
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from ...records import Event, Observation, Stage
 from ..dsp.fronts import FAST_HZ
+from ..dsp.missing import peak
 from ..events.analysis import NO_HEALTHY_CYCLE
 
 STEADY_CYCLES = 1.6
@@ -62,8 +64,7 @@ def strength(seen: Observation) -> tuple[float, float]:
         if rows is None or not period <= onset <= rows.shape[1] - period:
             return 0.0
         earlier = rows[:, onset - period : onset]
-        moved = np.nanmax(np.abs(rows[:, onset : onset + period] - earlier), initial=0.0)
-        return float(moved / (np.nanmax(np.abs(earlier), initial=1.0) if relative else 1.0))
+        return peak(rows[:, onset : onset + period] - earlier) / (max(peak(earlier), 1.0) if relative else 1.0)
 
     feeds = [feed for feed in seen.trace.feeds if feed.scaled]
     amps, volts = [change(f.currents, False) for f in feeds], [change(f.voltages, True) for f in feeds]
@@ -77,7 +78,7 @@ def timeline(observations: tuple[Observation, ...]) -> Timeline | None:
     usable.sort(key=lambda seen: (not seen.stages, *(-part for part in strengths[seen]), seen.trace.path))
     if not usable or not usable[0].stages:
         return None
-    frequency_hz = float(np.median([seen.frequency_hz for seen in usable]))
+    frequency_hz = median(seen.frequency_hz for seen in usable)
     standing = next((seen for seen in usable if NO_HEALTHY_CYCLE in seen.flags), None)
     if standing is not None:
         return _standing(standing, usable, frequency_hz)

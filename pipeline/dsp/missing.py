@@ -1,0 +1,28 @@
+"""Summaries that pass over NaN, which stands for a missing sample or an unknown phasor.
+
+numpy's own nan-functions take ten times as long on arrays this small, and a run calls them a million times.
+"""
+
+import numpy as np
+
+
+def peak(values: np.ndarray) -> float:
+    """The largest magnitude, or 0 if there is none."""
+    return float(np.fmax.reduce(np.abs(values), axis=None, initial=0.0))
+
+
+def middle(values: np.ndarray) -> float:
+    """The median magnitude of three phases; of two, the larger."""
+    sizes = sorted(size for size in np.abs(values).tolist() if size == size)
+    return sizes[len(sizes) // 2] if sizes else 0.0
+
+
+def filled(values: np.ndarray) -> np.ndarray:
+    """With 0 for NaN."""
+    return np.where(np.isnan(values), 0, values)
+
+
+def aerial(values: np.ndarray) -> np.ndarray:
+    """Three phasors less what they have in common, the zero sequence. An unknown one is left at 0."""
+    known = ~np.isnan(values)
+    return np.where(known, values - values[known].sum() / max(known.sum(), 1), 0)

@@ -1,0 +1,60 @@
+"""Whole traces made slower or shorter. Feeds that share a bus's voltages go on sharing them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...records.event import Feed, Observation, Stage, Trace
+
+
+def channel_sets(trace: Trace) -> list[np.ndarray]:
+    """Every distinct set of channels, or channel that stands alone."""
+    return list({id(values): values for feed in trace.feeds for values in _channels(feed).values()}.values())
+
+
+def averaged(trace: Trace, width: int) -> Trace:
+    """With each `width` samples replaced by their mean."""
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return values[..., : values.shape[-1] // width * width].reshape(*values.shape[:-1], -1, width).mean(axis=-1)
+
+    return replace(_transformed(trace, means), rate_hz=trace.rate_hz / width)
+
+
+def cropped(seen: Observation, margin_s: float) -> Observation:
+    """With only the disturbance and a margin on either side, and all times counted from the new first sample."""
+    trace = seen.trace
+    begin_s = seen.inception_s or 0.0
+    end_s = max([begin_s, seen.end_s or 0.0, *(stage.end_s for stage in seen.reclosure)])
+    first, last = max(int((begin_s - margin_s) * trace.rate_hz), 0), int((end_s + margin_s) * trace.rate_hz)
+    if first == 0 and all(values.shape[-1] <= last for values in channel_sets(trace)):
+        return seen
+    cut_s = first / trace.rate_hz
+
+    def earlier(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+        return tuple(replace(stage, start_s=stage.start_s - cut_s, end_s=stage.end_s - cut_s) for stage in stages)
+
+    trace = replace(
+        _transformed(trace, lambda values: values[..., first:last].copy()),
+        start_ns=None if trace.start_ns is None else trace.start_ns + round(cut_s * 1e9),
+        status=tuple(replace(one, toggles_s=tuple(t - cut_s for t in one.toggles_s)) for one in trace.status),
+    )
+    return replace(
+        seen,
+        trace=trace,
+        inception_s=None if seen.inception_s is None else seen.inception_s - cut_s,
+        end_s=None if seen.end_s is None else seen.end_s - cut_s,
+        stages=earlier(seen.stages),
+        reclosure=earlier(seen.reclosure),
+    )
+
+
+def _channels(feed: Feed) -> dict[str, np.ndarray]:
+    return {name: values for name, values in vars(feed).items() if isinstance(values, np.ndarray)}
+
+
+def _transformed(trace: Trace, change: Callable[[np.ndarray], np.ndarray]) -> Trace:
+    done = {id(values): change(values) for values in channel_sets(trace)}
+    feeds = (replace(f, **{name: done[id(values)] for name, values in _channels(f).items()}) for f in trace.feeds)
+    return replace(trace, feeds=tuple(feeds))
