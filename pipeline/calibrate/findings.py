@@ -75,7 +75,9 @@ def conclude(teachings: Sequence[Teaching], network: Network, text: str, nominal
         found.lines += _wave_speed(line, times, nominal_hz, revision) if times else []
     found.bays += _corrections(network, list(fits.values()), _reversals(teachings, found.notes), revision)
     if silent:
-        found.notes.append(f"{', '.join(silent)}: not determined, as no event gave voltages and currents at all ends.")
+        found.notes.append(
+            f"{', '.join(silent)}: constants not determined, as no event gave voltages and currents at all ends."
+        )
     if not any(teaching.travel_times for teaching in teachings):
         found.notes.append("No wave speed is determined: that takes travelling-wave records from both ends of a line.")
     found.text = revision.text
@@ -158,15 +160,18 @@ def _wave_speed(line: Line, times: list[TravelTime], nominal_hz: float, revision
     doubt_s = max(weights.sum() ** -0.5, float(np.std(travel_s[kept]) / np.sqrt(kept.sum())))
     speeds = np.diff(path.edges_km) / spans_s
     possible = bool((speeds * path.travel_s / mean_s < LIGHT_KM_PER_S).all())
+    determined = kept.sum() > max(len(times) / 2, 1) and doubt_s < usual_s / 2 and possible
+    # Echoes are timed with a bias of their own, so a change within the interval is as likely to harm as to help.
+    differs = abs(mean_s - path.travel_s) > COVERAGE * doubt_s
     for index, old in enumerate(speeds.tolist()):
-        if kept.sum() > max(len(times) / 2, 1) and doubt_s < usual_s / 2 and possible:
+        new, within, note = old, (), OPEN if possible else "the waves seem faster than light: check length_km"
+        if determined:
+            within = (COVERAGE * old * doubt_s / mean_s,)
+            note = f"{'from' if differs else 'left alone, as it agrees with'} {counted(int(kept.sum()), 'travel time')}"
+        if determined and differs:
             new = round(old * path.travel_s / mean_s)
             revision.set_section(line.id, index, {"wave_km_per_s": new}, NOTE)
-            within, note = (COVERAGE * new * doubt_s / mean_s,), f"from {counted(int(kept.sum()), 'travel time')}"
-            yield Finding(_place(line, index), "wave_km_per_s", (old,), (new,), within, note)
-        else:
-            note = OPEN if possible else "the waves seem faster than light: check length_km"
-            yield Finding(_place(line, index), "wave_km_per_s", (old,), (old,), (), note)
+        yield Finding(_place(line, index), "wave_km_per_s", (old,), (new,), within, note)
 
 
 def _reversals(teachings: Sequence[Teaching], notes: list[str]) -> dict[Bay, np.ndarray]:

@@ -106,7 +106,7 @@ def _lesson(
 
     line = network.line(named) if named else view.zone.lines[0]
     ids = [line.id, *(other for other in view.zone.line_ids if other != line.id)]
-    parallel = Setting(network, seen, view, voltages, seen.currents).parallel(line) or "tied"
+    parallel = Setting(network, seen, view, voltages, seen.currents, {}).parallel(line) or "tied"
     problem = Layout(network, seen.timeline, seen.fault_type, ids, voltages, seen.currents, {}, parallel).problem
     problem.healthy = named is None
     # That a network is nearly balanced is no evidence here: its unbalance repeats, and would be put on the instruments.

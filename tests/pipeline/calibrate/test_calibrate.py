@@ -15,14 +15,16 @@ from faultloc.pipeline.calibrate.findings import conclude
 from faultloc.pipeline.calibrate.lessons import Teaching, learn
 from faultloc.pipeline.calibrate.parameters import with_typical_constants
 from faultloc.pipeline.calibrate.runner import calibrate
+from faultloc.pipeline.calibrate.travel import patrolled_travel_times
 from faultloc.pipeline.cli import app
 from faultloc.pipeline.events.analysis import analyse
 from faultloc.pipeline.events.binding import bind
 from faultloc.pipeline.grid.constants import per_km, sequence_values
 from faultloc.pipeline.locate.dispatch import locate
 from faultloc.pipeline.locate.wave_two_end import TravelTime
-from faultloc.records import Event, InputError
+from faultloc.records import Estimate, Event, InputError, Verdict
 from faultloc.records.constants import MatrixConstants
+from faultloc.records.estimate import Mark
 from faultloc.records.network import Bay, Correction, Recorder, Source
 from faultloc.records.patrol import PatrolEntry
 
@@ -165,6 +167,18 @@ def test_the_wave_speed_comes_from_travel_times_that_agree():
     teachings = [Teaching(str(k), [], {}, [TravelTime("A-B", time_s, 3e-7)]) for k, time_s in enumerate(times_s)]
     assert revised(FILE, teachings)[0].lines[0].sections[0].wave_km_per_s == pytest.approx(293_000, abs=50)
     assert revised(FILE, teachings[-2:])[0].lines[0].sections[0].wave_km_per_s is None
+
+
+def test_a_patrolled_fault_times_the_line_by_its_first_waves():
+    seen = tuple(analyse(bind(one, FILE)) for one in recordings(FAULTS[0]))
+    starts_s = [(one.trace.start_ns - FAULTS[0].time_ns) / 1e9 for one in seen]
+    marks = tuple(
+        Mark(one.trace.path, "first wave", km / 293_000 - start_s, 0.0)
+        for one, start_s, km in zip(seen, starts_s, (30, 170), strict=True)
+    )
+    verdict = Verdict("located", "", attempts=(Estimate("wave-two-end", "", "A-B", marks=marks),))
+    (time,) = patrolled_travel_times(Event("e", 0, seen), verdict, FILE, "A-B", 30.0, 0.1)
+    assert time.travel_s == pytest.approx(200 / 293_000, rel=1e-5)
 
 
 def test_the_command_writes_a_new_file_and_shows_the_gain_on_faults_held_back(tmp_path):
