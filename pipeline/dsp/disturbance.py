@@ -62,9 +62,9 @@ def is_fault(volts: Shift | None, amps: Shift | None, cycles: float, cleared: bo
     if cycles > 4 and amps.residual[added.argmax()] > INRUSH * added.max() and (sag is None or sag < 2 * DEEP_SAG):
         return False
     from_nothing = before.min() < max(IDLE * during.max(), DEAD * before.max())
-    if cycles > LASTING_CYCLES and not cleared and volts is not None and not volts.unbalanced:
-        if from_nothing or not rose:
-            return False  # a motor starting, or a step of the supply
+    lasting = cycles > LASTING_CYCLES and not cleared and volts is not None and not volts.unbalanced
+    if lasting and (from_nothing or not rose):
+        return False  # a motor starting, or a step of the supply
     if sag is not None and sag > DEEP_SAG and (rose or amps.size > 0.2):
         return True
     if amps.unbalanced and _unbalance(amps.during) < _unbalance(amps.before):

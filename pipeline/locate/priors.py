@@ -82,10 +82,10 @@ def constants(network: Network, line_id: str, unmodelled_coupling: bool, all_end
     given = [section.constants for section in line.sections]
     if any(map(susceptance_is_assumed, given)):
         sigma |= {"b1": ASSUMED_SUSCEPTANCE, "b0": 2 * ASSUMED_SUSCEPTANCE}
+    if all_ends:
+        sigma |= {"uneven x0": 0.2, "uneven r0": 0.3}
     if unmodelled_coupling:  # a parallel circuit's mutual impedance is over half of the line's own
-        sigma |= {"x0": 0.3, "r0": 0.4}
-    if unmodelled_coupling or all_ends:
-        sigma |= {"uneven x0": 0.3, "uneven r0": 0.4}
+        sigma |= {"x0": 0.3, "r0": 0.4, "uneven x0": 0.3, "uneven r0": 0.4}
     asymmetry = ASYMMETRY / 4 if all(isinstance(one, MatrixConstants) for one in given) else ASYMMETRY
     for pair in ("ab", "bc", "ca"):
         sigma |= {pair: asymmetry, f"uneven {pair}": 1.3 * asymmetry * min(line.length_km / TRANSPOSED_KM, 1.0)}

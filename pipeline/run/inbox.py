@@ -74,8 +74,8 @@ def run_inbox(
     folder.check_folders(inbox, out)
     text = read_typed_text(Path(network_file), "network file")
     network = parse_network(text, str(network_file))
-    trips = _read_trips(trips_file, network)
     journal = Journal(progress, warnings=list(network.warnings))
+    trips = _read_trips(trips_file, network, journal)
     given = {"inbox": inbox, "network": network_file, "trips": trips_file}
 
     def summarise(totals: Totals | None, error: str | None = None) -> dict[str, Any]:
@@ -167,12 +167,12 @@ def _account(totals: Totals | None, journal: Journal) -> dict[str, Any]:
     }
 
 
-def _read_trips(trips_file: StrPath | None, network: Network) -> tuple[Trip, ...]:
+def _read_trips(trips_file: StrPath | None, network: Network, journal: Journal) -> tuple[Trip, ...]:
     if trips_file is None:
         return ()
     from ...ingest.sheets import read_trips
 
-    return read_trips(trips_file, network)
+    return read_trips(trips_file, network, journal.warn)
 
 
 def _write_pages(out: Path, jobs: int | None, journal: Journal) -> Path:
