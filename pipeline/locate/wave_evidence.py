@@ -85,7 +85,10 @@ def _ringing(end: WaveEnd) -> RingingPicture | None:
         return None
     ringing = ringing_at(end)
     shown = ringing.components[:, :MOST_POINTS]
-    time_s, frequency_hz, density = wigner_ville(shown, ringing.rate_hz, max_times=64, max_frequencies=512)
+    # The zeros keep the analytic signal of the first wave from wrapping round to the picture's end.
+    padded = np.pad(shown, ((0, 0), (0, shown.shape[1] // 4)))
+    time_s, frequency_hz, density = wigner_ville(padded, ringing.rate_hz, max_times=80, max_frequencies=512)
+    time_s, density = (part[time_s < shown.shape[1] / ringing.rate_hz] for part in (time_s, density))
     usable = frequency_hz <= USABLE_BAND * ringing.rate_hz
     return RingingPicture(
         ringing.mode,
