@@ -49,6 +49,8 @@ class Refusal:
     line: str | None = None
     healthy_lines: tuple[str, ...] = ()
     """Lines that the records show the fault not to be on."""
+    contradiction: bool = False
+    """The records or the line's data are at odds with each other, so an answer from a part of them is suspect too."""
 
 
 @dataclass(frozen=True)

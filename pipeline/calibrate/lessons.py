@@ -20,7 +20,7 @@ from ..locate.setting import Setting
 from ..locate.survey import Survey, ZoneView, survey
 from ..locate.timeline import Timeline, Window
 from ..locate.wave_two_end import TravelTime, measured_travel_times
-from ..locate.wiring import check_wiring
+from ..locate.miswiring import check_wiring
 from .parameters import HIDDEN_VALUES, LINE_VALUES, PAIR_VALUES, Bay, Parameter, circuits, lines_of, zones_with
 from .travel import patrolled_travel_times
 

@@ -66,7 +66,7 @@ def _first_look(trace: Trace) -> Observation | None:
             steady = np.linalg.norm(late - early) < 2 * np.pi * OFF_NOMINAL * np.linalg.norm(late)
             off_hz = np.angle(np.vdot(early, late)) * trace.rate_hz / (2 * np.pi * width) if steady else 0.0
             _, forward, backward = np.abs(TO_SEQUENCE @ early) if len(early) == 3 else (0, 1, 0)
-            rotation = trace.rotation or ("ACB" if backward > 2 * forward else "ABC")
+            rotation = trace.rotation or ("ACB" if backward > 4 * forward else "ABC")
             return Observation(trace, trace.nominal_hz + float(off_hz), rotation)
     return None
 

@@ -32,7 +32,8 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
         why = f"The fault went away with no breaker of {line.id} opening, so it lay beyond."
         return Refusal(method, why, line.id, view.zone.line_ids)
     if misfits:
-        return Refusal(method, f"The records do not fit one fault on {line.id}: check channels and constants.", line.id)
+        why = f"The records do not fit one fault on {line.id}: check channels and constants."
+        return Refusal(method, why, line.id, contradiction=True)
     if not fit.settled or half_km > 0.75 * length_km:
         return Refusal(method, f"The records do not pin the fault down to any part of {line.id}.", line.id)
 
@@ -43,7 +44,8 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
             why = f"The fault lies at or beyond {bus}, and no breaker of {line.id} was seen to open."
             return Refusal(method, why, line.id, view.zone.line_ids)
         if gap_km < -half_km:
-            return Refusal(method, f"The result lies {-gap_km:.1f} km beyond {bus}, off the line.", line.id)
+            why = f"The result lies {-gap_km:.1f} km beyond {bus}, off the line."
+            return Refusal(method, why, line.id, contradiction=True)
         if gap_km < half_km and bus in view.zone.junctions:
             others = " or ".join(other.id for other in network.lines_at(bus) if other != line)
             flags.append(

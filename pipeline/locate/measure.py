@@ -16,6 +16,9 @@ from .reading import Gauge, Reading
 from .timeline import Timeline, Window
 
 TYPICAL_X_OVER_R, MOST_X_OVER_R = 10.0, 50.0
+RINGING = 0.4
+"""What a fit leaves beyond the noise seen before the fault is ringing and harmonics. The taper rejects those, so they
+move a phasor by no more than this share of what as much noise would."""
 HEAVY = 0.25
 """Of a record's largest current. Smaller ones are not searched for saturation."""
 
@@ -69,9 +72,11 @@ class _Record:
         drops, gain = mimic(rows, rate_hz, frequency_hz, x_over_r)
         during = measure(drops).values / gain
         before = self.before.values * np.exp(2j * np.pi * frequency_hz * (zero_s - self.rough_zero_s))
+        white = np.fmin(self.before.residual / np.maximum(plain.residual, 1e-30), 1.0)
+        noise = np.hypot(plain.sigma * np.fmax(white, RINGING), doubts)
         whole = Gauge(
             np.array([before, during]),
-            np.array([self.before.sigma, np.hypot(plain.sigma, doubts)]),
+            np.array([self.before.sigma, noise]),
             np.array([measure(drops, *part).values for part in window.halves(frequency_hz)]) / gain,
             np.abs(during - plain.values),
         )

@@ -124,7 +124,7 @@ class Layout:
     ) -> None:
         self.network, self.timeline, self.voltages, self.currents = network, timeline, voltages, currents
         self.problem = problem = Problem(fault_type, timeline.standing)
-        self._some_voltages = next(reading.volts for reading in voltages.values() if reading.volts)
+        self._some_voltages = next(filled(reading.volts.values) for reading in voltages.values() if reading.volts)
         amps = [gauge for reading in currents.values() for gauge in (reading.amps, reading.residual) if gauge]
         self._largest_a = max(1.0, *(peak(gauge.values) for gauge in amps))
         self._all_ends = all(
@@ -158,7 +158,11 @@ class Layout:
             volts, amps = [], []
             for one in model.lines:
                 tied = one is line or (parallel == "tied" and one.buses == line.buses)
-                volts.append(self._voltage(line.buses[end]) if tied else self._unknown_voltage(1.0))
+                volts.append(
+                    self._voltage(line.buses[end])
+                    if tied
+                    else self._unknown(self._some_voltages / 2, peak(self._some_voltages), bounded=True)
+                )
                 amps.append(self._current((one.id, one.buses[end])))
                 if tied:
                     self._current_channels.setdefault(line.buses[end], []).append(amps[-1])
@@ -181,20 +185,19 @@ class Layout:
         suspect("reactor", ("from shunt",), 0.5, line.from_bus)
         suspect("reactor", ("to shunt",), 0.5, line.to_bus)
 
-    def _unknown(self, guess: np.ndarray, sigma: float) -> np.ndarray:
+    def _unknown(self, guess: np.ndarray, sigma: float, bounded: bool = False) -> np.ndarray:
+        """Channels that nobody measured. A `bounded` one lies within `sigma` of the guess, and others anywhere."""
         gauge = Gauge(guess, np.zeros((2, 3)), guess[[1, 1]], np.zeros(3))
-        return self.problem.channels(gauge, np.full((2, 3), sigma), known=False)
-
-    def _unknown_voltage(self, share: float) -> np.ndarray:
-        values = filled(self._some_voltages.values)
-        return self._unknown(values, share * peak(values))
+        return self.problem.channels(gauge, np.full((2, 3), sigma), known=bounded)
 
     def _voltage(self, bus: str) -> np.ndarray:
         if bus not in self._voltage_channels:
             reading = self.voltages.get(bus)
             measured = reading is not None and reading.volts is not None
             self._voltage_channels[bus] = (
-                self._measured_voltage(reading) if measured else self._unknown_voltage(UNKNOWN)
+                self._measured_voltage(reading)
+                if measured
+                else self._unknown(self._some_voltages, UNKNOWN * peak(self._some_voltages))
             )
         return self._voltage_channels[bus]
 
@@ -208,7 +211,7 @@ class Layout:
         )
         channels = self._instruments(reading, gauge, errors, "voltage", UNKNOWN * size)
         if not problem.standing and np.abs(gauge.values[0]).min() > (1 - BALANCED) * size:
-            negative = 2 if reading.seen.rotation == "ABC" else 1
+            negative = 1 + np.abs(TO_SEQUENCE[1:] @ gauge.values[0]).argmin()
             problem.sums.append((0, channels, TO_SEQUENCE[0], priors.ZERO_SEQUENCE_BEFORE * size))
             problem.sums.append((0, channels, TO_SEQUENCE[negative], priors.NEGATIVE_SEQUENCE_BEFORE * size))
         return channels
@@ -236,7 +239,7 @@ class Layout:
 
     def _measured_current(self, reading: Reading, gauge: Gauge) -> np.ndarray:
         errors = (
-            np.minimum(np.abs(gauge.values), np.abs(gauge.change)) * [[priors.LOAD_LEVEL], [priors.CURRENT_LEVEL]]
+            np.fmin(np.abs(gauge.values), np.abs(gauge.change)) * [[priors.LOAD_LEVEL], [priors.CURRENT_LEVEL]]
             + 2e-5 * self._largest_a
         )
         errors[1] += priors.UNSTEADY * gauge.unsteady + _crosstalk(gauge)

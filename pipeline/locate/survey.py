@@ -15,7 +15,7 @@ from ..grid.zones import End, Zone, zone_of
 from .measure import read_feeds
 from .reading import Reading
 from .timeline import Timeline, Window, first_shots, timeline
-from .wiring import check_wiring, lost_current
+from .miswiring import check_wiring, lost_current
 
 INTERNAL, EXTERNAL = 0.5, 0.15
 """Current lost in a zone, as a share of all that its ends add. An internal fault gives 1 and an external one 0. Outfeed,

@@ -11,7 +11,7 @@ from ..grid.constants import per_km, sequence_values
 from .answer import COVERAGE
 from .reading import Reading
 from .setting import Setting
-from .wiring import REWIRED
+from .miswiring import REWIRED
 
 METHOD = "time-domain"
 CYCLES = 1.5

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...records import Estimate, Event, Network, Refusal, Verdict
 from .survey import Survey, survey
 from .timeline import strength
-from .wiring import REWIRED
+from .miswiring import REWIRED
 
 CHECKS = {
     "two-end": ("time-domain",),
@@ -21,8 +21,9 @@ NEARBY = 0.05
 
 def decide(event: Event, network: Network, attempts: Sequence[Estimate | Refusal]) -> Verdict:
     seen = survey(event, network)
-    estimates = [attempt for attempt in attempts if isinstance(attempt, Estimate)]
     refusals = [attempt for attempt in attempts if isinstance(attempt, Refusal)]
+    at_odds = {refusal.method for refusal in refusals if refusal.contradiction}
+    estimates = [a for a in attempts if isinstance(a, Estimate) and not at_odds & set(CHECKS.get(a.method, ()))]
     located = [estimate for estimate in estimates if estimate.distance_km is not None]
     if located:
         verdict = _reconcile(located, network, seen)
@@ -123,7 +124,10 @@ def _without_place(event: Event, network: Network, refusals: list[Refusal], seen
             f"The fault is on none of the lines at {', '.join(sorted(near))}, where it shows most. {why}".strip(),
         )
     hint = f" It may be on {', '.join(possible)}." if possible and not any(r.line for r in refusals) else ""
-    return Verdict("unlocated", (why or "No locator has the channels and constants that it needs.") + hint)
+    return Verdict(
+        "unlocated",
+        (why or "No record shows the fault ahead of it with the channels and constants that a locator needs.") + hint,
+    )
 
 
 def _lacking(has_constants: bool) -> str:
