@@ -14,6 +14,7 @@ import numpy as np
 
 from ...records import Network
 from ...records.estimate import Mark
+from ..dsp.echoes import FIRST_WAVE_S
 from ..grid.waves import DEFAULT_SIGMA, wave_path
 from .wave_ends import WaveEnd
 
@@ -83,8 +84,10 @@ def match_echoes(ends: Sequence[WaveEnd], network: Network) -> list[Match]:
                 gains = odds[1 - side][others] - 0.5 * ((trip_s + delay_s[others] - round_s) / round_sigma_s) ** 2
                 gain = gains.max(initial=0.0)
                 other_s = float(delay_s[others[gains.argmax()]]) if gain > CLEAR_ECHO / 2 else None
-                share = trip_s / (round_s if other_s is None else trip_s + other_s)
                 doubt = doubts[peak] * (1.0 if other_s is None else PAIRED_DOUBT)
+                if other_s is not None and other_s < min(FIRST_WAVE_S, round_s / 5):
+                    other_s = None  # So soon after the first wave it may be a repeat, and measures nothing.
+                share = trip_s / (round_s if other_s is None else trip_s + other_s)
                 total = float((1 - doubt) * odds[side][peak] + gain - against)
                 if share < 1:
                     trips_s = (other_s, trip_s) if side else (trip_s, other_s)
