@@ -17,9 +17,9 @@ import numpy as np
 from faultloc.ingest import load_network
 from faultloc.ingest.comtrade import find_records
 from faultloc.ingest.sheets import read_patrol_log
+from faultloc.pipeline import open_results, run_inbox
 from faultloc.pipeline.calibrate.runner import calibrate
 from faultloc.pipeline.calibrate.validation import score
-from faultloc.pipeline.run import open_results, run_inbox
 
 
 def copy_half(suite: Path, first: int, to: Path) -> None:

@@ -7,14 +7,21 @@ if TYPE_CHECKING:
     from .exports import export_results
     from .investigation import Finding
     from .notebook import locate_fault, phasors_over_time, plot_record
+    from .run.inbox import run_inbox
+    from .run.results import open_results
 
-__all__ = ["Finding", "export_results", "locate_fault", "phasors_over_time", "plot_record"]
+__all__ = ["Finding", "export_results", "locate_fault", "open_results", "phasors_over_time", "plot_record", "run_inbox"]
 
-_HOMES = {"Finding": ".investigation", "export_results": ".exports"}
+_HOMES = {
+    "Finding": ".investigation",
+    "export_results": ".exports",
+    "open_results": ".run.results",
+    "run_inbox": ".run.inbox",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that the command line starts without numpy."""
+    """Import on first use, so that the command line and the workers load only what they need."""
     if name in __all__:
         return getattr(import_module(_HOMES.get(name, ".notebook"), __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,9 +8,8 @@ from pathlib import Path
 from ..records import InputError
 from ..reports.files import replace_file
 from ..reports.maps import as_geojson, as_kml, features
-from ..reports.rows import read_rows
 from ..reports.sheets import as_csv, as_xlsx
-from ..reports.tables import SCHEMAS
+from ..reports.tables import SCHEMAS, read_rows
 from .run.results import open_results
 
 FORMATS = ("csv", "xlsx", "geojson", "kml")

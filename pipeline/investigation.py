@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +19,7 @@ from .events.grouping import Group, group
 from .events.recorders import UnknownRecorder, find_recorder, record_path
 from .events.sighting import sight
 from .locate.dispatch import locate
+from .run.identity import id_at
 
 if TYPE_CHECKING:
     import pandas
@@ -96,8 +97,9 @@ def investigate_traces(traces: Sequence[Trace], network: Network) -> Finding:
     observations = tuple(analyse(trace) for trace in _named_apart(traces))
     groups = group([sight(seen, network) for seen in observations], network)
     time_ns = max(groups, key=lambda one: (one.time_ns is not None, len(one.keys))).time_ns
-    shots = groups[0].shots if len(groups) == 1 else ()
-    event = Event(_event_id(time_ns), time_ns, observations, flags=_grouping_flags(groups), shots=shots)
+    shots = tuple(sum(keys, ()) for keys in zip_longest(*(one.shots for one in groups), fillvalue=()))
+    event_id = "undated" if time_ns is None else id_at(time_ns)
+    event = Event(event_id, time_ns, observations, flags=_grouping_flags(groups), shots=shots)
     return Finding(event, locate(event, network), network)
 
 
@@ -116,12 +118,6 @@ def _named_apart(traces: Sequence[Trace]) -> list[Trace]:
     """Records that came as bytes all have the same name."""
     counts = Counter(trace.path for trace in traces)
     return [replace(one, path=f"{one.path} {k}") if counts[one.path] > 1 else one for k, one in enumerate(traces, 1)]
-
-
-def _event_id(time_ns: int | None) -> str:
-    return (
-        "undated" if time_ns is None else f"{datetime(1970, 1, 1) + timedelta(seconds=time_ns // 10**9):%Y%m%d-%H%M%S}"
-    )
 
 
 def _grouping_flags(groups: list[Group]) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ def write_pages(
     Each page begins with its name and a digest of what it was drawn from. So an interrupted run leaves nothing to
     repair, and no file is removed that was not written here. With `only`, no page is drawn but for those events.
     """
-    from ..reports.rows import read_rows
+    from ..reports.tables import read_rows
 
     journal = journal or Journal()
     with open_results(out) as results:
@@ -80,7 +80,7 @@ def _draw_changed(
     changed = [event_id for event_id, file in files.items() if _stamp_of(file) != stamps[event_id]]
     with open_workers(jobs) as workers:
         drawn = workers.map(partial(_stored_page, out, network), changed)
-        for event_id, page in journal.track("Drawing pages", drawn, len(changed)):
+        for event_id, page in journal.track("pages drawn", drawn, len(changed)):
             if isinstance(page, Failure):
                 yield event_id, page
             else:

@@ -8,6 +8,9 @@ from ..records.network import Tower
 from ..records.towers import Point, coordinates, nearest_tower, spanned_towers
 from .phrases import decimals_for, stretch
 
+SPAN_KM = 0.4
+"""A usual span between towers."""
+
 
 @dataclass(frozen=True)
 class Reach:
@@ -38,6 +41,8 @@ class Answer:
     """From the `from` bus, the `to` bus, and then the stations beyond a tee point."""
     tower: Tower | None = None
     towers: tuple[Tower, ...] = ()
+    tower_range: str = ""
+    """The first and last tower to patrol. Empty if the list stops short of the interval."""
     point: Point | None = None
 
 
@@ -85,11 +90,18 @@ def _at_a_distance(reach: Reach, line: Line, network: Network) -> Answer:
     start = next((one for one in reaches if not network.bus(one.bus).junction), reach)
     tower, towers = nearest_tower(line, reach.km), spanned_towers(line, reach.low_km, reach.high_km)
     instruction = f"Patrol the line {stretch(start.low_km, start.high_km)} km from {start.bus}"
-    if len(towers) > 1:
-        instruction += f", towers {towers[0].id} to {towers[-1].id}"
+    tower_range = f"{towers[0].id} to {towers[-1].id}" if _bound(towers, reach) else ""
+    instruction += f", towers {tower_range}" if tower_range else ""
     instruction += f". Start at tower {tower.id}." if tower else f". Start at {start.text} km."
     headline = f"Fault on line {line.id}, {start.text} km from {start.bus}"
-    return Answer(headline, instruction, line, reaches, tower, towers, coordinates(line, reach.km))
+    return Answer(headline, instruction, line, reaches, tower, towers, tower_range, coordinates(line, reach.km))
+
+
+def _bound(towers: tuple[Tower, ...], reach: Reach) -> bool:
+    """Within a span, as a list need not name the gantry at a line's end."""
+    if len(towers) < 2:
+        return False
+    return max(towers[0].distance_km - reach.low_km, reach.high_km - towers[-1].distance_km) < SPAN_KM
 
 
 def _beyond_tees(reach: Reach, line: Line, network: Network) -> Iterator[Reach]:

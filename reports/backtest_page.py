@@ -11,7 +11,8 @@ import pandas as pd
 from ..records.backtest import Backtest
 from . import backtest_tables as tables
 from .figures import COLOURS, SERIES_COLOURS, Json
-from .html import plain, write_page
+from .files import replace_file
+from .html import plot_label, render
 
 PAGE = "backtest.html"
 LEAST_PERCENT = 1e-3
@@ -30,8 +31,7 @@ def write_backtest_page(out: Path, found: Backtest, links: Mapping[str, str]) ->
     }
     figures = {name: figure for name, figure in figures.items() if figure["data"]}
     overall = found.summary.iloc[0]
-    return write_page(
-        out / PAGE,
+    page = render(
         "backtest.html",
         figures,
         plots=list(figures),
@@ -46,6 +46,7 @@ def write_backtest_page(out: Path, found: Backtest, links: Mapping[str, str]) ->
         false_events=tables.false_events(found),
         links=links,
     )
+    return replace_file(out / PAGE, page.encode())
 
 
 def _spread(found: Backtest, located: pd.DataFrame) -> Json:
@@ -61,7 +62,7 @@ def _spread(found: Backtest, located: pd.DataFrame) -> Json:
             sizes = np.sort(np.abs(rows["error_percent"].to_numpy(float))).clip(LEAST_PERCENT)
             ranks = np.unique(np.linspace(1, len(sizes), CURVE_POINTS).round().astype(int))
             x, y = [sizes[0], *sizes[ranks - 1]], [0, *(100 * ranks / total)]
-            data.append({"x": x, "y": y, "name": plain(name), "mode": "lines", "line": line | {"shape": "hv"}})
+            data.append({"x": x, "y": y, "name": plot_label(name), "mode": "lines", "line": line | {"shape": "hv"}})
     layout = _layout(ERROR_LABEL, "Faults within that error, %")
     layout["xaxis"] |= {"type": "log", "dtick": 1}
     layout["yaxis"] |= {"range": [0, 102]}
@@ -77,7 +78,7 @@ def _scatter(located: pd.DataFrame, column: str, label: str) -> Json:
                 {
                     "x": rows[column].round(3).tolist(),
                     "y": rows["error_percent"].round(4).tolist(),
-                    "text": [plain(f"row {row}, {event}") for row, event in rows[["row", "event_id"]].to_numpy()],
+                    "text": [plot_label(f"row {row}, {event}") for row, event in rows[["row", "event_id"]].to_numpy()],
                     "name": f"interval {name} the truth",
                     "mode": "markers",
                     "marker": {"color": colour, "size": 7 if len(located) < 500 else 3.5, "opacity": 0.7},

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..records.evidence import Band, Chart, Curve, Panel, Picture
-from .html import plain
+from .html import plot_label
 
 if TYPE_CHECKING:
     import plotly.graph_objects
@@ -62,7 +62,7 @@ def notebook_figure(chart: Chart) -> "plotly.graph_objects.Figure":
     from plotly.graph_objects import Figure
 
     drawn = _figure(chart)
-    title = {"text": plain(chart.title), "x": 0, "xref": "paper", "y": 1, "yanchor": "top", "pad": {"t": 10}}
+    title = {"text": plot_label(chart.title), "x": 0, "xref": "paper", "y": 1, "yanchor": "top", "pad": {"t": 10}}
     drawn["layout"] |= {"title": title, "template": "none", "legend": {"tracegroupgap": 0}}
     return Figure(drawn)
 
@@ -85,7 +85,7 @@ def _layout(chart: Chart, plot_px: float) -> Json:
 
 
 def _axis(label: str, shown: tuple[float, float] | None) -> Json:
-    axis = {"title": {"text": plain(label), "standoff": 6}, "gridcolor": "#eef0f3", "zerolinecolor": "#d1d5db"}
+    axis = {"title": {"text": plot_label(label), "standoff": 6}, "gridcolor": "#eef0f3", "zerolinecolor": "#d1d5db"}
     return axis | ({"range": [float(edge) for edge in shown]} if shown else {})
 
 
@@ -96,7 +96,10 @@ def _y_axis(panel: Panel, chart: Chart, domain: list[float]) -> Json:
         "nticks": round(2 + 4 * panel.height),
     }
     if rows := [curve for curve in panel.curves if curve.style == "steps"]:
-        ticks = {"tickvals": [float(np.floor(row.y.min())) for row in rows], "ticktext": [plain(r.name) for r in rows]}
+        ticks = {
+            "tickvals": [float(np.floor(row.y.min())) for row in rows],
+            "ticktext": [plot_label(r.name) for r in rows],
+        }
         axis |= ticks | {"automargin": True, "zeroline": False, "fixedrange": True, "tickfont": {"size": 11}}
     return axis | ({"scaleanchor": "x"} if chart.to_scale else {})
 
@@ -106,8 +109,8 @@ def _trace(curve: Curve, series_colours: dict[str, str]) -> Json:
     trace = {
         "type": "scatter",
         "mode": "lines",
-        "name": plain(curve.name),
-        "legendgroup": plain(curve.name),
+        "name": plot_label(curve.name),
+        "legendgroup": plot_label(curve.name),
         "line": {"color": colour, "width": 1.6 if curve.style == "series" and len(curve.x) < 1000 else 1.2},
         "hovertemplate": "%{x:.5~g}, %{y:.4~g}",
         "x": curve.x,
@@ -160,7 +163,7 @@ def _list_each_name_once(traces: list[Json]) -> None:
 
 def _title(panel: Panel, axis: str) -> Json:
     place = {"xref": "paper", "x": 0, "xanchor": "left", "yref": f"{axis} domain", "y": 1, "yanchor": "bottom"}
-    return place | {"text": f"<b>{plain(panel.title)}</b>", "showarrow": False}
+    return place | {"text": f"<b>{plot_label(panel.title)}</b>", "showarrow": False}
 
 
 def _shape(band: Band, axis: str) -> Json:
@@ -186,5 +189,5 @@ def _labels(bands: tuple[Band, ...], axis: str, shown: tuple[float, float] | Non
         place |= {"x": float(start), "xanchor": "left", "yshift": LABEL_PX * (row if foot else -row)}
         font = {"size": 10, "color": BAND_COLOURS[band.kind]}
         style = {"font": font, "showarrow": False, "borderpad": 0, "bgcolor": "rgba(255,255,255,0.65)"}
-        labels.append(place | style | {"xref": "x", "yref": f"{axis} domain", "text": plain(band.label)})
+        labels.append(place | style | {"xref": "x", "yref": f"{axis} domain", "text": plot_label(band.label)})
     return labels

@@ -1,6 +1,5 @@
 """Templates to HTML files that work from disk, with no server and no network."""
 
-import re
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
@@ -11,20 +10,13 @@ import jinja2
 from markupsafe import Markup
 
 from . import phrases
-from .files import replace_file
+from .phrases import visible
 
 TEMPLATES = Path(__file__).with_name("templates")
-_UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-"""Characters that cannot be stored, or that hide or turn round the text after them."""
 _JSON_IN_HTML = str.maketrans({"<": "\\u003c", ">": "\\u003e", "&": "\\u0026"})
 
 
-def visible(text: str) -> str:
-    """A user's text with each control character spelt as its code."""
-    return _UNSEEN.sub(lambda found: ascii(found.group())[1:-1], text)
-
-
-def plain(text: str) -> str:
+def plot_label(text: str) -> str:
     """A user's text for a label in a plot, where plotly would otherwise follow its tags."""
     return visible(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
@@ -37,11 +29,6 @@ def render(template: str, figures: Mapping[str, Any] | None = None, script: str 
     library = Markup(plotting_script()) if figures and script is None else None
     page = _templates().get_template(template)
     return page.render(context, figures_json=figures_json, script=script, library=library)
-
-
-def write_page(file: Path, template: str, figures: Mapping[str, Any] | None = None, **context: Any) -> Path:
-    """Write a page that needs no other file."""
-    return replace_file(file, render(template, figures, **context).encode())
 
 
 @cache

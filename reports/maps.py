@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..records import Network
 from ..records.towers import Point, route
-from .html import visible
+from .phrases import visible
 from .sheets import iso_time
 from .tables import Row
 

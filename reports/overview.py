@@ -8,11 +8,10 @@ from statistics import median
 
 from ..records import Line, Network
 from ..records.towers import nearest_tower
+from .answer import SPAN_KM
 from .phrases import duration
 from .tables import Row
 
-SPAN_KM = 0.4
-"""A usual span. Faults this close are at one spot, however narrow their intervals."""
 WIDEST_SPOT = 0.06
 """Of the line's length. A wider interval meets others by chance."""
 WIDEST_SPOT_KM = 2.0
@@ -86,6 +85,7 @@ def repeat_spots(events: Sequence[Row], line: Line) -> tuple[Spot, ...]:
 
 
 def _reach(event: Row) -> tuple[float, float]:
+    """Faults within a span are at one spot, however narrow their intervals."""
     km = event["distance_km"]
     edges = [edge for edge in (event["distance_low_km"], event["distance_high_km"]) if edge is not None]
     return min([km - SPAN_KM / 2, *edges]), max([km + SPAN_KM / 2, *edges])

@@ -1,4 +1,4 @@
-"""Figures and codes as people read them."""
+"""Figures, codes and users' text as people read them."""
 
 import cmath
 import math
@@ -9,6 +9,11 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 KM_PER_MILE = 1.609344
+FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_UNSEEN = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u200b\u200e\u200f\u2028-\u202e\u2060-\u2069\ud800-\udfff\ufeff\ufffe\uffff]"
+)
+"""Characters that cannot be stored, or that hide or turn round the text after them."""
 _OPENER = re.compile("(an?|all|both|its?|neither|no|one|only|some|the|there|this|two|with|without) ")
 STATUS_WORDS = {
     "located": "Located",
@@ -17,6 +22,16 @@ STATUS_WORDS = {
     "no_fault": "No fault",
     "unlocated": "Not located",
 }
+
+
+def visible(text: str) -> str:
+    """A user's text with each control character, but for tabs and new lines, spelt as its code."""
+    return _UNSEEN.sub(lambda found: ascii(found.group())[1:-1], text)
+
+
+def no_formula(text: str) -> str:
+    """For a cell of a CSV file, which a spreadsheet would run if it began like a formula."""
+    return "'" + text if text.lstrip().startswith(FORMULA_STARTS) else text
 
 
 def fault_words(fault_type: str | None) -> str:
@@ -35,11 +50,14 @@ def _stage_words(code: str) -> str:
     return f"all three phases{earth}" if phases else "earth fault"
 
 
+def utc(time_ns: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)
+
+
 def clock(time_ns: int | None, zone: str = "UTC") -> str:
     if time_ns is None:
         return "no date"
-    time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)
-    return time.astimezone(ZoneInfo(zone)).replace(tzinfo=None).isoformat(" ", "milliseconds")
+    return utc(time_ns).astimezone(ZoneInfo(zone)).replace(tzinfo=None).isoformat(" ", "milliseconds")
 
 
 def decimals_for(low_km: float, high_km: float) -> int:

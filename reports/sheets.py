@@ -3,17 +3,14 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
 from typing import Any
 
 import pyarrow as pa
 
 from ..records import InputError
-from .html import visible
-from .phrases import clock
+from .phrases import clock, no_formula, utc, visible
 from .tables import SCHEMAS, Row
 
-FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 LEFT_OUT = ("locus_s", "locus_km")
 """Curves, which fit no cell."""
 MOST_ROWS = 1_048_575
@@ -30,7 +27,7 @@ def as_csv(table: str, rows: Sequence[Row], decimal_comma: bool = False) -> byte
         value = _flat(value)
         if isinstance(value, float):
             return repr(value).replace(".", "," if decimal_comma else ".")
-        return "'" + value if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS) else value
+        return no_formula(value) if isinstance(value, str) else value
 
     fields = _fields(table)
     text = io.StringIO()
@@ -49,7 +46,7 @@ def as_xlsx(tables: Mapping[str, Sequence[Row]]) -> bytes:
 
     def cell(sheet: Any, value: Any, kind: pa.DataType) -> Any:
         if value is not None and pa.types.is_timestamp(kind):
-            dated = WriteOnlyCell(sheet, datetime(1970, 1, 1) + timedelta(microseconds=value // 1000))
+            dated = WriteOnlyCell(sheet, utc(value).replace(tzinfo=None))
             dated.number_format = "yyyy-mm-dd hh:mm:ss.000"
             return dated
         if not isinstance(value := _flat(value), str):

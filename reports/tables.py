@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..records.errors import InputError
 from ..records.estimate import Estimate, Refusal
 from ..records.network import Line, Network
 from ..records.results import EventResult, RecordResult
@@ -112,6 +113,21 @@ def write_tables(
             )
         for batch in _batches(records):
             write("records", [_record_row(record) for record in batch])
+
+
+def read_rows(out: Path, name: str) -> list[Row]:
+    """A table's rows, with times as ns since 1970. A column added since it was written is null or empty."""
+    try:
+        with (out / name).open("rb") as file:
+            table = pq.ParquetFile(file).read()
+        version = int(table.schema.metadata[FORMAT_KEY])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{out / name}: the table is missing or damaged; `faultloc run` writes it again") from error
+    if version > FORMAT_VERSION:
+        raise InputError(f"{out / name}: a newer faultloc wrote this table (format {version}); upgrade faultloc")
+    timeless = (field.with_type(pa.int64()) if field.type == _TIME else field for field in table.schema)
+    blank = {field.name: _cell(None, field.type) for field in SCHEMAS[name]}
+    return [blank | row for row in table.cast(pa.schema(timeless)).to_pylist()]
 
 
 def format_version(path: Path) -> int | None:

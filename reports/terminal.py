@@ -3,7 +3,6 @@
 import math
 import sys
 import time
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -16,7 +15,7 @@ from rich.text import Text
 
 from ..records.estimate import Estimate
 from ..records.results import EventResult, RecordResult
-from .phrases import fixed, stretch
+from .phrases import clock, fixed, stretch, visible
 
 LOG_EVERY_S = 30.0
 REDRAW_S = 0.1
@@ -24,13 +23,12 @@ MOST_PROBLEMS = 10
 LOG_COLUMNS = 10_000
 """A log has no right margin, and a row that stays on one line can be searched for."""
 
-_HIDDEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 _COLOURS = {"located": "green", "section": "cyan", "unlocated": "yellow"}
 
 
 def plain(text: str) -> str:
     """The text on one line, with control characters and what the output cannot encode spelt out."""
-    shown = "".join(ascii(char)[1:-1] if unicodedata.category(char) in _HIDDEN else char for char in text)
+    shown = visible(text).replace("\n", "\\n").replace("\t", "\\t")
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
@@ -60,9 +58,10 @@ def print_events(events: Iterable[EventResult]) -> None:
     rows = []
     for event in events:
         verdict, place = event.verdict, event.verdict.place
-        cells = (event.event_id, verdict.status, place_name(place), verdict.fault_type or "", *distance_cells(place))
-        rows.append((*cells, str(len(event.flags) or "")))
-    print_table(("event", "status", "where", "type", "km", "95 % within", "flags"), rows, ("km", "flags"))
+        what = verdict.status, place_name(place), verdict.fault_type or "", *distance_cells(place)
+        time = "" if event.time_ns is None else clock(event.time_ns)[11:19]
+        rows.append((event.event_id, time, *what, str(len(event.flags) or "")))
+    print_table(("event", "UTC", "status", "where", "type", "km", "95 % within", "flags"), rows, ("km", "flags"))
 
 
 def print_problems(problems: Sequence[RecordResult]) -> None:
@@ -91,7 +90,7 @@ def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items() if count)
 
 
-def log(message: str) -> None:
+def _log(message: str) -> None:
     print(f"{datetime.now().astimezone():%Y-%m-%d %H:%M:%S%z} {plain(message)}", file=sys.stderr, flush=True)
 
 
@@ -99,7 +98,7 @@ def log(message: str) -> None:
 def show_progress() -> Iterator[Callable[[str, int, int], None]]:
     """A function of (step, done, total) that draws bars on a terminal, and writes plain lines anywhere else."""
     if not sys.stderr.isatty():
-        yield _rationed(lambda step, done, total: log(f"{step}: {done} of {total}"), LOG_EVERY_S)
+        yield _rationed(lambda step, done, total: _log(f"{step}: {done} of {total}"), LOG_EVERY_S)
         return
     from rich import progress
 

@@ -13,7 +13,7 @@ from ...records import Event, Line
 from ...records.patrol import PatrolEntry
 from ..dsp.phasors import TO_SEQUENCE, window_phasors
 from ..grid.constants import per_km, sequence_values
-from ..run import open_results
+from ..run.results import open_results
 
 REACTANCE, TAKAGI, NEGATIVE_SEQUENCE = BASELINES = "reactance", "takagi", "negative-sequence"
 

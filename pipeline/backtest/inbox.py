@@ -3,7 +3,6 @@
 import csv
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 from ...ingest.network import dump_network
 from ...records.errors import InputError
 from ...records.network import Network
+from ...reports.phrases import no_formula, utc
 from ..run.progress import Progress
 from ..run.workers import Failure, open_workers
 from . import topology
@@ -59,7 +59,7 @@ def write_inbox(
         rows = [truth[number] for number in range(len(faults))]
         (out / "network.toml").write_text(dump_network(simulator.network), encoding="utf-8", newline="\n")
         if trips := _needs_trips(simulator.network, faults):
-            _write_csv(out / "trips.csv", [{"time": _time(f, "seconds"), "line": f.line} for f in faults if f.line])
+            _write_csv(out / "trips.csv", [_trip(fault) for fault in faults if fault.line])
         _write_csv(out / "truth.csv", rows)
     except OSError as error:
         raise InputError(f"cannot write to {error.filename or out}: {error.strerror}; choose another --out") from error
@@ -90,7 +90,7 @@ def _truth(simulation: Simulation) -> Row:
     fault, outside = simulation.fault, simulation.status == "external"
     notes = [f"{stage.fault_type} after {1e3 * stage.after_s:.1f} ms" for stage in fault.then]
     return {
-        "time": _time(fault, "microseconds"),
+        "time": utc(fault.time_ns).isoformat(timespec="microseconds"),
         "group": "simulated",
         "status": simulation.status,
         "line": fault.line,
@@ -111,9 +111,8 @@ def _needs_trips(network: Network, faults: list[Fault]) -> bool:
     return any(not watched & {one.id for one in topology.zone(network, line)} for line in lines)
 
 
-def _time(fault: Fault, precision: str) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=fault.time_ns // 1000)
-    return moment.isoformat(timespec=precision)
+def _trip(fault: Fault) -> Row:
+    return {"time": utc(fault.time_ns).isoformat(timespec="seconds"), "line": fault.line}
 
 
 def _save(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -129,5 +128,4 @@ def _write_csv(path: Path, rows: list[Row]) -> None:
 
 
 def _cells(values: Iterable[object]) -> list[object]:
-    """A spreadsheet would run a name that begins like a formula."""
-    return [f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value for value in values]
+    return [no_formula(value) if isinstance(value, str) else value for value in values]

@@ -19,8 +19,9 @@ from ...reports.files import replace_file
 from ...reports.index_page import PAGES
 from ...reports.tables import event_row
 from ..pages import write_pages
-from ..run import open_results, run_inbox
+from ..run.inbox import run_inbox
 from ..run.progress import Journal, Progress
+from ..run.results import open_results
 from ..run.store import STORE
 from ..run.workers import Failure, open_workers
 from .baselines import stored_baselines
@@ -133,7 +134,7 @@ def _baseline_trials(
     found = {}
     with open_workers(jobs) as workers:
         for batch, result in journal.track(
-            "baselines", workers.map(partial(stored_baselines, out), batches), len(batches)
+            "batches of baselines scored", workers.map(partial(stored_baselines, out), batches), len(batches)
         ):
             if isinstance(result, Failure):
                 journal.warn(f"the baselines of {counted(len(batch), 'event')} are left out: {result.reason}")

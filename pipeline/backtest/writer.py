@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ...ingest.wording import quoted
 from ...records.errors import InputError
 from ...records.recording import Recording
+from ...reports.phrases import utc
 
 FULL_SCALE = 2**30
 
@@ -40,7 +41,7 @@ def comtrade_files(recording: Recording) -> dict[str, bytes]:
 
 def _configuration(recording: Recording, steps: list[float]) -> list[str]:
     count, step_s = len(recording.analog), recording.time_s[1]
-    start = datetime(1970, 1, 1) + timedelta(microseconds=(recording.start_ns or 0) // 1000)
+    start = utc(recording.start_ns or 0)
     hours, minutes = divmod(abs(recording.utc_offset_s or 0) // 60, 60)
     zone = ("-" if (recording.utc_offset_s or 0) < 0 else "") + str(hours) + (f"h{minutes:02}" if minutes else "")
     return [

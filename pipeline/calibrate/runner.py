@@ -16,8 +16,9 @@ from ...ingest.wording import counted
 from ...records import InputError
 from ...records.patrol import PatrolEntry
 from ..backtest.matching import TOLERANCE_S, Candidate, match
-from ..run import open_results, run_inbox
+from ..run.inbox import run_inbox
 from ..run.progress import Journal, Progress
+from ..run.results import open_results
 from ..run.workers import Failure, open_workers
 from .findings import Findings, conclude
 from .lessons import Teaching, learn

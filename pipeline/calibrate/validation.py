@@ -16,8 +16,8 @@ from ..events.analysis import analyse
 from ..events.binding import bind
 from ..events.recorders import record_path
 from ..locate.dispatch import locate
-from ..run import open_results
 from ..run.progress import Journal
+from ..run.results import open_results
 from ..run.workers import Failure, open_workers
 from .lessons import Teaching
 

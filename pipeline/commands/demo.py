@@ -25,7 +25,7 @@ def demo(
 ) -> None:
     """Locate the faults of a small simulated inbox, and show them beside their true positions."""
     from ...reports import terminal
-    from ..run import run_inbox
+    from ..run.inbox import run_inbox
 
     inbox, network = out / "inbox", out / "network.toml"
     _lay_out(out)

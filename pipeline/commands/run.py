@@ -19,7 +19,7 @@ def run(
     """Locate the faults in a folder of records, reading only what is new since the last run."""
     from ...ingest.wording import counted
     from ...reports import terminal
-    from ..run import run_inbox
+    from ..run.inbox import run_inbox
 
     with terminal.show_progress() as progress:
         outcome = run_inbox(

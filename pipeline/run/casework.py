@@ -19,15 +19,15 @@ OUTDATED = "archived before its recorder's entry in the network file changed; pu
 
 
 def group_records(
-    store: Store, sources: Sequence[Source], basis: Basis, trips: Sequence[Trip]
+    store: Store, sources: Sequence[Source], basis: Basis, trips: Sequence[Trip], journal: Journal
 ) -> tuple[list[Case], list[RecordResult]]:
     """The events under their lasting ids, in order of time, and the row of every record."""
-    from ..events.grouping import group
+    from .salvage import group_or_salvage
 
     homes = {entry.key: source for source in sources for entry in source.entries}
     counted = originals(entry for source in sources for entry in source.entries if entry.status == "ok")
     sightings = [store.sighting(key) for key, entry in counted.items() if entry.key == key]
-    groups = group(sightings, basis.network, trips)
+    groups = group_or_salvage(sightings, basis.network, trips, journal)
     outdated = {source.path for source in sources if source.archived and source.bound_by != basis.binding(source)}
     cases = []
     for one in groups:

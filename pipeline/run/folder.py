@@ -4,9 +4,8 @@ import errno
 import json
 import os
 import sqlite3
-import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,13 @@ from filelock import FileLock, Timeout
 from ...records.errors import InputError
 from ...records.network import Network
 from ...records.results import EventResult, RecordResult
+from ...reports.files import DRAFTS, replacing
 from .store import STORE, Store
 
 TABLES = ("events", "estimates", "records")
 SUMMARY = "summary.json"
 RUNS = "runs"
 LOCK = "faultloc.lock"
-IN_USE_S = 5.0
-"""Windows cannot replace a file that a reader or a virus scanner has open, which is mostly for a moment."""
 
 
 def check_folders(inbox: Path, out: Path) -> None:
@@ -54,6 +52,8 @@ def claim(out: Path) -> Iterator[Store]:
                 f"{out}: another faultloc run is using this folder; wait for it to finish, or give --out another"
             ) from None
         with held, closing(Store(out, create=True)) as store:
+            for draft in (*out.glob(DRAFTS), *(out / RUNS).glob(DRAFTS)):
+                draft.unlink(missing_ok=True)
             yield store
 
 
@@ -77,7 +77,7 @@ def replace_tables(out: Path, network: Network, events: Iterable[EventResult], r
     """No table is replaced until all three are safely on the disk."""
     from ...reports.tables import write_tables
 
-    with _replacing(out, [out / name for name in TABLES]) as drafts:
+    with replacing(*(out / name for name in TABLES)) as drafts:
         write_tables(dict(zip(TABLES, drafts, strict=True)), network, events, records)
 
 
@@ -89,7 +89,7 @@ def table_stamps(out: Path) -> list[tuple[int, int] | None]:
 
 def write_summary(out: Path, name: str, summary: dict[str, Any]) -> None:
     (out / RUNS).mkdir(exist_ok=True)
-    with _replacing(out, [out / RUNS / f"{name}.json", out / SUMMARY]) as drafts:
+    with replacing(out / RUNS / f"{name}.json", out / SUMMARY) as drafts:
         for draft in drafts:
             draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="ascii")
 
@@ -112,34 +112,3 @@ def _is_summary(path: Path) -> bool:
         return "faultloc" in json.loads(path.read_bytes())["versions"]
     except (OSError, ValueError, KeyError, TypeError):
         return False
-
-
-@contextmanager
-def _replacing(out: Path, paths: list[Path]) -> Iterator[list[Path]]:
-    """Drafts to write, which then take the paths' places. The next run writes over any that a kill leaves."""
-    drafts = [out / f".faultloc-draft-{index}" for index in range(len(paths))]
-    try:
-        yield drafts
-        for draft in drafts:
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-        for draft, path in zip(drafts, paths, strict=True):
-            _move(draft, path)
-    finally:
-        for draft in drafts:
-            with suppress(OSError):
-                draft.unlink()
-
-
-def _move(draft: Path, path: Path) -> None:
-    deadline = time.monotonic() + IN_USE_S
-    while True:
-        try:
-            draft.replace(path)
-            return
-        except PermissionError:
-            if time.monotonic() > deadline:
-                raise InputError(
-                    f"{path}: cannot be replaced; close the program that has it open and run again"
-                ) from None
-            time.sleep(0.2)

@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 from itertools import count
 
+from ...reports.phrases import utc
 from .codec import digest
 from .state import Case, Entry
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+SLOT_NS = 600 * 10**9
+"""An id holds the time to the nearest ten minutes, on which clocks a minute apart mostly agree."""
 _COPY = re.compile(r"copy|backup|\(\d+\)", re.IGNORECASE)
 
 
@@ -57,11 +58,12 @@ def name_cases(cases: Sequence[Case], earlier: Sequence[Case]) -> list[Case]:
     return named
 
 
+def id_at(time_ns: int) -> str:
+    return f"{utc((time_ns + SLOT_NS // 2) // SLOT_NS * SLOT_NS):%Y%m%d-%H%M}"
+
+
 def _new_id(case: Case, taken: set[str]) -> str:
-    if case.time_ns is None:
-        stem = f"undated-{min(case.identities[::2])[:8]}"
-    else:
-        stem = f"{_EPOCH + timedelta(seconds=case.time_ns // 10**9):%Y%m%d-%H%M%S}"
+    stem = f"undated-{min(case.identities[::2])[:8]}" if case.time_ns is None else id_at(case.time_ns)
     names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
     event_id = next(name for name in names if name not in taken)
     taken.add(event_id)

@@ -125,7 +125,7 @@ def _update(
         return codec.digest(build(), text, trips, folder.table_stamps(out))
 
     if store.note("settled") != state() or store.pending():
-        cases, records = group_records(store, sources, basis, trips)
+        cases, records = group_records(store, sources, basis, trips, journal)
         store.set_note("network", text)
         store.replace_cases(cases)
         store.commit()

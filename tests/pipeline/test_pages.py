@@ -13,20 +13,19 @@ from comtrade_files import three_phase, write_record
 from simulated import Fault, Imperfections, Simulator, traces, two_end
 from typer.testing import CliRunner
 
-from faultloc.pipeline import pages
+from faultloc.pipeline import open_results, pages, run_inbox
 from faultloc.pipeline.cli import app
 from faultloc.pipeline.commands.demo import EXAMPLE
 from faultloc.pipeline.investigation import investigate_traces
-from faultloc.pipeline.run import open_results, run_inbox
 from faultloc.pipeline.run.progress import Journal
 from faultloc.records import InputError, Network
 from faultloc.reports.index_page import index_page
-from faultloc.reports.rows import read_rows
+from faultloc.reports.tables import read_rows
 
 LINE = "=1+1 </script><b>A&B</b> {{7*7}}"
 BUS = "<i>Åsen</i> 北"
 STRANGER = "<img src=x>"
-ON_THE_LINE, NO_FAULT, EXTERNAL = "20260315-014715", "20260315-003125", "20260315-052657"
+ON_THE_LINE, NO_FAULT, EXTERNAL = "20260315-0150", "20260315-0030", "20260315-0530"
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +38,7 @@ def out(tmp_path_factory):
         for k in range(881)
     )
     text = (EXAMPLE / "network.toml").read_text(encoding="utf-8")
-    text = text.replace('[[line]]\nid = "Alder-Dune"', towers + '[[line]]\nid = "Alder-Dune"')
+    text = re.sub(r"(?ms)^tower = \[.*?^\]\n", towers, text)
     network = folder / "network.toml"
     network.write_text(text.replace('"Alder-Birch"', f'"{LINE}"').replace('"Alder"', f'"{BUS}"'), encoding="utf-8")
     run_inbox(inbox, network, folder / "out", jobs=1, html=True)
@@ -90,7 +89,7 @@ def test_only_missing_pages_are_drawn_and_only_our_own_stale_ones_removed(copy):
     shutil.copy(folder / f"{EXTERNAL}.html", folder / "my-copy.html")
     journal = Journal()
     pages.write_pages(copy, 1, journal)
-    assert journal.done["Drawing pages"] == 1 and (folder / f"{NO_FAULT}.html").exists()
+    assert journal.done["pages drawn"] == 1 and (folder / f"{NO_FAULT}.html").exists()
     assert (folder / f"{EXTERNAL}.html").stat().st_mtime_ns == kept
     assert not (folder / "merged.html").exists() and (folder / "my-copy.html").exists()
 
@@ -151,7 +150,7 @@ def test_the_index_filters_sorts_and_lists_what_is_wrong(browser, out):
         assert event_ids(page) == [ON_THE_LINE]
         page.select_option("[name=line]", "")
         page.fill("[name=words]", "alder-dune bcg")
-        assert event_ids(page) == ["20260315-004112"]
+        assert event_ids(page) == ["20260315-0040"]
         page.fill("[name=words]", "")
         page.fill("[name=since]", "2026-03-16")
         assert event_ids(page) == []

@@ -47,6 +47,12 @@ def test_the_order_names_the_stretch_the_towers_and_every_station():
     assert (found.reaches[2].low_km, found.reaches[2].high_km) == (52.5, 53.5)
 
 
+def test_a_tower_list_that_stops_short_does_not_shorten_the_patrol():
+    network = Network((Line("Ash-Tee", "Ash", "Tee", 220, 40.0, towers=TOWERS[:32]),))
+    found = answer(EVENT, located("Ash-Tee", 12.1, 9.0, 15.0), network)
+    assert found.instruction == "Patrol the line 9.0 to 15.0 km from Ash. Start at tower T30."
+
+
 def test_a_leg_that_starts_at_the_tee_is_counted_from_its_station():
     found = answer(EVENT, located("Tee-Oak", 5.0, 4.5, 6.0), NETWORK)
     assert found.headline == "Fault on line Tee-Oak, 20.00 km from Oak"

@@ -13,7 +13,8 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from faultloc.pipeline.commands.demo import EXAMPLE
-from faultloc.pipeline.run import run_inbox, tasks
+from faultloc.pipeline.run import tasks
+from faultloc.pipeline.run.inbox import run_inbox
 from faultloc.pipeline.run.isolation import Failure
 
 RECORDS, EVENTS = 14, 7

@@ -17,7 +17,7 @@ def test_a_run_ends_with_its_events_and_problems_in_plain_lines(tmp_path):
     (night.inbox / "broken.cfg").touch()
     done = night.shell("--jobs=1")
     assert done.returncode == 0
-    assert re.search(r"20260315-014715 +located +Alder-Birch +AG +1[34]\.\d\d", done.stdout)
+    assert re.search(r"20260315-0150 +01:47:15 +located +Alder-Birch +AG +1[34]\.\d\d", done.stdout)
     assert f"{RECORDS + 1} records" in done.stdout and "1 problem file:\n  broken.cfg: unreadable" in done.stdout
     assert f"events examined: {EVENTS} of {EVENTS}" in done.stderr
     assert not re.search("[\x1b\r]", done.stdout + done.stderr)

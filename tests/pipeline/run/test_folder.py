@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from nights import AT_ALDER
 
-from faultloc.pipeline.run import open_results, store
+from faultloc.pipeline import open_results
+from faultloc.pipeline.run import store
 from faultloc.records import InputError
 
 pytestmark = pytest.mark.usefixtures("quick")

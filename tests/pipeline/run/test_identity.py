@@ -19,10 +19,15 @@ def ids(named):
     return [case.event_id for case in named]
 
 
-def test_ids_are_the_time_and_count_up_within_a_second():
-    assert ids(name_cases(cases("a", "b"), [])) == ["20260314-120000", "20260314-120000-2"]
+def test_ids_are_the_time_and_count_up_within_ten_minutes():
+    assert ids(name_cases(cases("a", "b"), [])) == ["20260314-1200", "20260314-1200-2"]
     first, second = ids(name_cases(cases("a", "b", time_ns=None), []))
     assert first != second and first.startswith("undated-")
+
+
+def test_clocks_two_minutes_off_mostly_give_the_same_id():
+    for off_s in (-120, 47, 120):
+        assert ids(name_cases(cases("a", time_ns=NOON_NS + off_s * 10**9), [])) == ["20260314-1200"]
 
 
 def test_a_merger_keeps_the_older_id_and_a_split_leaves_it_with_the_larger_part():
@@ -30,7 +35,7 @@ def test_a_merger_keeps_the_older_id_and_a_split_leaves_it_with_the_larger_part(
     both = name_cases(cases("b", "a"), older)
     merged = name_cases(cases("abc", time_ns=0), both)
     assert ids(merged) == ids(older)
-    assert ids(name_cases(cases("a", "bc", time_ns=0), merged)) == ["19700101-000000", *ids(older)]
+    assert ids(name_cases(cases("a", "bc", time_ns=0), merged)) == ["19700101-0000", *ids(older)]
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)

@@ -5,7 +5,8 @@ import zipfile
 import pytest
 from nights import AT_ALDER, AT_BIRCH, EVENTS, RECORDS, without_ids
 
-from faultloc.pipeline.run import open_results, tasks
+from faultloc.pipeline import open_results
+from faultloc.pipeline.run import tasks
 
 pytestmark = pytest.mark.usefixtures("quick")
 
@@ -44,7 +45,7 @@ def test_a_late_record_joins_its_event_and_keeps_the_id(night, whole, late, prom
     assert after["event_id"] == before["event_id"]
     assert after["distance_low_km"] < 13.797 < after["distance_high_km"]
     assert after["distance_high_km"] - after["distance_low_km"] < before["distance_high_km"] - before["distance_low_km"]
-    assert without_ids(night.tables) == without_ids(whole)
+    assert night.tables == whole
 
 
 def test_archived_records_keep_their_events(night, whole):
@@ -186,9 +187,10 @@ def test_a_recorder_added_later_claims_its_records(night, whole):
     assert without_ids(night.tables) == without_ids(whole)
 
 
-def test_a_night_with_the_wrong_network_file_costs_no_event_and_no_id(night):
+def test_a_night_with_the_wrong_network_file_costs_no_event_and_no_id(night, monkeypatch):
+    monkeypatch.setattr("faultloc.pipeline.run.identity.SLOT_NS", 60 * 10**9)
     night.move(AT_BIRCH, night.folder / "held")
-    night.run()  # Birch's clock is not yet known, so its other event is named 47 s late
+    night.run()  # Birch's clock is not yet known, so its other event is named a minute late
     shutil.copytree(night.folder / "held", night.inbox / "BIRCH", dirs_exist_ok=True)
     night.run()
     shutil.rmtree(night.inbox / "DUNE")

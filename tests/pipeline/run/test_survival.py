@@ -11,11 +11,13 @@ import psutil
 import pytest
 from nights import AT_ALDER, AT_BIRCH, EVENTS, RECORDS, tables, without_ids
 
+from faultloc.pipeline.events.grouping import group
 from faultloc.pipeline.run import tasks
 
 DIE_AT = """
 import nights
-from faultloc.pipeline.run import folder, inbox, store
+from faultloc.pipeline.run import inbox, store
+from faultloc.reports import files
 inbox.open_workers, store.COMMIT_S = nights.in_process, 0
 calls, original = [], {function}
 def fatal(*arguments, **options):
@@ -35,7 +37,7 @@ SLOWLY = "import nights; nights.tasks.read = nights.read_slowly"
         ("store.Store.put_source", 6, (RECORDS - 5, EVENTS)),
         ("store.Store.replace_cases", 1, (0, EVENTS)),
         ("store.Store.put_verdict", 4, (0, EVENTS - 3)),
-        ("folder._move", 6, (0, 0)),
+        ("files._move", 6, (0, 0)),
     ],
 )
 def test_a_kill_inside_any_stage_leaves_only_the_rest_to_do(night, whole, quick, function, call, left):
@@ -146,3 +148,19 @@ def test_an_event_that_crashes_its_worker_costs_only_itself_and_is_tried_again(n
     assert [row for row in night.tables["events"] if row not in whole["events"]] == [lost]
     assert night.run() == (0, 1)
     assert night.tables == whole
+
+
+@pytest.mark.parametrize("culprits", [{AT_BIRCH}, {AT_ALDER, AT_BIRCH}], ids=["one record", "only together"])
+def test_an_error_in_grouping_costs_only_the_event_that_causes_it(night, whole, quick, monkeypatch, culprits):
+    def group_badly(sightings, *others):
+        nights.misbehave("raise" if culprits <= {one.key for one in sightings} else "")
+        return group(sightings, *others)
+
+    monkeypatch.setattr("faultloc.pipeline.run.salvage.group", group_badly)
+    night.run()
+    expected = [row["records"] for row in whole["events"] if AT_BIRCH not in row["records"]] + [[AT_ALDER], [AT_BIRCH]]
+    assert sorted(row["records"] for row in night.tables["events"]) == sorted(expected)
+    flagged = any("could not be compared" in flag for flag in night.event_of(AT_BIRCH)["flags"])
+    assert flagged == (len(culprits) == 1)
+    assert "ZeroDivisionError" in night.summary["warnings"][0]
+    assert "in group_badly" in night.summary["internal_errors"]["grouping"]
