@@ -105,6 +105,6 @@ def measure_frequency(
     early = filled(window_phasors(samples, rate_hz, guess_hz, start_s, start_s + width_s).values)
     late = filled(window_phasors(samples, rate_hz, guess_hz, end_s - width_s, end_s).values)
     turn = np.vdot(early, late)
-    if not abs(turn) > STEADY * (np.vdot(early, early) + np.vdot(late, late)).real / 2:
+    if not abs(turn) > STEADY * abs(np.vdot(early, early) + np.vdot(late, late)) / 2:
         return None
     return guess_hz + float(np.angle(turn)) / (2 * np.pi * apart_s)

@@ -12,9 +12,10 @@ from .line import LineModel
 EVEN = ("x1", "r1", "x0", "r0", "b1", "b0", "z", "z0", "mutual", "ab", "bc", "ca")
 UNEVEN = ("x1", "x0", "r0", "ab", "bc", "ca")
 CONSTANTS = (*EVEN, *(f"uneven {name}" for name in UNEVEN), "from shunt", "to shunt")
-"""The ways in which a span may differ from the file, each as a share of that constant. `z` is the whole impedance, and
-`ab`, `bc` and `ca` are shares of x1 added to the mutual reactance of two phases. An uneven one is higher before the fault
-and lower beyond it, with the total unchanged. A shunt is a reactor at that end, drawing this share of the charging current."""
+"""The ways in which a span may differ from the file, each as a share of that constant. `z` is the whole impedance,
+and `ab`, `bc` and `ca` are shares of x1 added to the mutual reactance of two phases. An uneven one is higher before
+the fault and lower beyond it, with the total unchanged. A shunt is a reactor at that end, which draws this share of
+the charging current."""
 _UNEVEN = slice(len(EVEN), len(EVEN) + len(UNEVEN))
 
 

@@ -106,7 +106,7 @@ def line_model(
     lines = tuple(network.line(line_id) for line_id in line_ids)
     edges_km, z, y = _sections(network, lines, nominal_hz)
     ratio = (frequency_hz or nominal_hz) / nominal_hz
-    z, y = z.real + 1j * ratio * z.imag, ratio * y + 1j * LEAST_SIEMENS_PER_KM * np.eye(z.shape[-1])
+    z, y = np.real(z) + 1j * ratio * np.imag(z), ratio * y + 1j * LEAST_SIEMENS_PER_KM * np.eye(z.shape[-1])
     zero = np.zeros_like(z)
     rates, modes = np.linalg.eig(-np.block([[zero, z], [y, zero]]))
     lengths = np.diff(edges_km)

@@ -25,6 +25,9 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
     scale = DAMAGED if fit.gross_errors else 1.0
     half_km = COVERAGE * scale * fit.sigma_km
     misfits = not np.isfinite(half_km) or fit.misfit > WORST_MISFIT * max(fit.spare, 4)
+    misfits |= any(
+        abs(fit.doubts[k]) > 4 * one.sigma for group in fit.gross_errors for one in group for k in one.doubts
+    )
     # Short of a balance of currents, the sign that a line was faulted is that its breaker opened.
     unproven = view.state == "ahead" and not any(end.opened for end in view.ends)
     bypassed = unproven and _went_away(view)

@@ -10,7 +10,7 @@ from .setting import Setting
 
 METHOD = "double-circuit"
 ALIKE = 0.03
-"""The circuits' currents differ by the share (1 - d/L) of the fault current. Below this, instrument errors swamp that."""
+"""The circuits' currents differ by the share (1 - d/L) of the fault current. Instrument errors swamp less."""
 
 
 def locate_double_circuit(event: Event, network: Network) -> Estimate | Refusal | None:
@@ -37,7 +37,7 @@ def locate_double_circuit(event: Event, network: Network) -> Estimate | Refusal 
             return Refusal(
                 METHOD, "Both circuits carry the same current: the fault is at the far end, or beyond.", line.id
             )
-        reason = f"At {own.bus}, {line.id} carries more fault current than {beside}, whose current stands in for the far end."
+        reason = f"At {own.bus}, {line.id} carries more fault current than {beside}, which stands in for the far end."
         return setting.answer(METHOD, reason, setting.solver(line, "tied").solve())
     return None
 

@@ -120,6 +120,7 @@ def _estimate(
         reason,
         line=first.id if first.kind == "line" else None,
         bus=first.id if first.kind == "bus" else None,
+        other_lines=tuple(place.id for place in stretch[1:] if place.kind == "line"),
         fault_type=fault_type,
         flags=tuple(flags),
         marks=tuple(dict.fromkeys(one.mark for one in (*([neutral] if neutral else []), *switches))),

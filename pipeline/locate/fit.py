@@ -66,6 +66,7 @@ class Solver(Residuals):
             self._step(first=True)
         settled = self._settle()
         found: list[tuple[Suspect, ...]] = []
+        trusting_km = self.km
         while gross_errors and len(found) < MOST_GROSS_ERRORS and (suspects := self._gross_error()):
             for suspect in suspects:
                 self.sigma[4 * self.count + np.array(suspect.doubts)] = suspect.sigma
@@ -77,6 +78,8 @@ class Solver(Residuals):
         by_error = self.gain @ self.jacobian
         halves_km = self.km - halves.real @ by_error[n : 2 * n] - halves.imag @ by_error[3 * n : 4 * n]
         budget = self._budget(by_error, max(1.0, self.misfit / max(spare, 1)) ** 0.5, halves_km)
+        if found and len(self.unknown):  # with an end unknown, too little is left to check what a gross error does
+            budget["gross errors"] = abs(self.km - trusting_km) / 2
         return Fit(
             self.problem, self.km, budget, self.misfit, spare, settled, self.doubts, tuple(found),
             self.fault_volts, self.fault_amps, halves_km,
@@ -152,7 +155,7 @@ class Solver(Residuals):
         problem, channels = self.problem, 4 * self.count
         variance = (by_error * self.sigma) ** 2
         noise = np.tile(np.concatenate(problem.noise, axis=1).ravel(), 2)
-        terms = dict.fromkeys(("noise", "instruments", "constants", "clocks", "infeed"), 0.0)
+        terms: dict[str, float] = dict.fromkeys(("noise", "instruments", "constants", "clocks", "infeed"), 0.0)
         terms["noise"] = ((by_error[:channels] * noise) ** 2).sum()
         terms["instruments"] = max(variance[:channels][self.known].sum() - terms["noise"], 0.0)
         terms["infeed"] = variance[:channels][~self.known].sum() + (self.sigma_km**2 / (10 * self.length_km)) ** 2

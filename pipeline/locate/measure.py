@@ -1,5 +1,6 @@
 """An event's phasors: every record measured over the same windows of one common time axis."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..dsp.phasors import LEAST_SAMPLES, Phasors, mimic, window_phasors
 from ..dsp.saturation import DISTORTED, repair
 from ..grid.constants import line_totals
 from .alignment import by_gps, by_load_flow
+from .priors import VOLTAGE_TRANSIENT
 from .reading import Gauge, Reading
 from .timeline import Timeline, Window
 
@@ -65,7 +67,7 @@ class _Record:
 
         plain = measure(rows)
         causes, doubts = [""] * len(rows), np.zeros(len(rows))
-        for k in np.flatnonzero(_cut_off(rows, plain, x_over_r > 0)):
+        for k in () if window.across else np.flatnonzero(_cut_off(rows, plain, x_over_r > 0)):
             if (mended := repair(rows[k], rate_hz / frequency_hz, current=x_over_r[k] > 0)) is not None:
                 rows[k], causes[k], doubts[k] = mended
         plain = measure(rows) if any(causes) else plain
@@ -73,7 +75,9 @@ class _Record:
         during = measure(drops).values / gain
         before = self.before.values * np.exp(2j * np.pi * frequency_hz * (zero_s - self.rough_zero_s))
         white = np.fmin(self.before.residual / np.maximum(plain.residual, 1e-30), 1.0)
-        noise = np.hypot(plain.sigma * np.fmax(white, RINGING), doubts)
+        leakage = window.leakage(frequency_hz)
+        unsettled = (leakage - 1) * VOLTAGE_TRANSIENT * filled(np.abs(during - before)) * (x_over_r == 0)
+        noise = np.hypot(plain.sigma * np.fmax(white, RINGING * math.sqrt(leakage)), doubts + unsettled)
         whole = Gauge(
             np.array([before, during]),
             np.array([self.before.sigma, noise]),

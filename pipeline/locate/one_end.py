@@ -31,7 +31,8 @@ def locate_one_end(event: Event, network: Network) -> Estimate | Refusal | None:
 
     given = any(source.bus == far for source in network.sources)
     infeed = "from the network file's source" if given else "assumed"
-    reason = f"From the record at {bus} alone, with the infeed at {far} {infeed}."
+    where = "beyond the tee point" if far in setting.view.zone.junctions else "at"
+    reason = f"From the record at {bus} alone, with the infeed {where} {far} {infeed}."
     flags = []
     if parallel == "loose":
         flags.append(f"The circuit beside {line.id} was not in service between the same two buses.")

@@ -13,7 +13,7 @@ from ..grid.constants import susceptance_is_assumed
 VOLTAGE_RATIO, VOLTAGE_ANGLE = 0.004, np.radians(0.25)
 """Class 0.5 allows 0.5 % and 0.33 degrees; the recorder's input adds a little."""
 VOLTAGE_DRIFT = 0.008
-"""Of all three phases together: capacitive transformers age, and burdens and cables differ from those they were set for."""
+"""Of all three phases together: capacitive transformers age, and burdens differ from those they were set for."""
 CURRENT_RATIO, CURRENT_ANGLE = 0.005, np.radians(0.35)
 """Class 5P allows 1 % and 1 degree."""
 
@@ -38,7 +38,7 @@ GPS_CLOCK = np.radians(0.3)
 ZERO_SEQUENCE_BEFORE, NEGATIVE_SEQUENCE_BEFORE = 0.004, 0.006
 """Of the voltage. Grid codes hold a healthy network's unbalance under 1 %."""
 FAULT_ANGLE = np.radians(3.0)
-"""Arcs, trees and footings are resistances, but an arc's reignition peaks and the tower make the voltage lead a little."""
+"""Arcs, trees and footings are resistances, but an arc's reignition and the tower make the voltage lead a little."""
 
 SOURCE_GIVEN = 0.2, np.radians(2.5)
 SOURCE_IN_PART = 0.7, np.radians(4.0)

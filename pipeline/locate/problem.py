@@ -192,13 +192,9 @@ class Layout:
 
     def _voltage(self, bus: str) -> np.ndarray:
         if bus not in self._voltage_channels:
-            reading = self.voltages.get(bus)
-            measured = reading is not None and reading.volts is not None
-            self._voltage_channels[bus] = (
-                self._measured_voltage(reading)
-                if measured
-                else self._unknown(self._some_voltages, UNKNOWN * peak(self._some_voltages))
-            )
+            reading, guess = self.voltages.get(bus), self._some_voltages
+            channels = self._measured_voltage(reading) if reading else self._unknown(guess, UNKNOWN * peak(guess))
+            self._voltage_channels[bus] = channels
         return self._voltage_channels[bus]
 
     def _measured_voltage(self, reading: Reading) -> np.ndarray:

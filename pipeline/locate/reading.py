@@ -77,14 +77,14 @@ class Reading:
 
     @cached_property
     def source_ohm(self) -> complex | None:
-        """-ΔV / ΔI: with the fault ahead, the impedance of the network behind. Of the aerial modes where it has them."""
+        """-ΔV / ΔI: with the fault ahead, the impedance behind. Of the aerial modes where it has them."""
         if self.volts is None or (gauge := self.amps or self.residual) is None:
             return None
         if gauge is self.amps:
             volts, amps = aerial(self.volts.change), aerial(gauge.change)
         else:
             volts, amps = filled(self.volts.change).sum(), filled(gauge.change)
-        return complex(-np.vdot(amps, volts) / (np.vdot(amps, amps) + 1e-30))
+        return -complex(np.vdot(amps, volts)) / (complex(np.vdot(amps, amps)) + 1e-30)
 
     @property
     def direction(self) -> int:

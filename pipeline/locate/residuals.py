@@ -36,7 +36,7 @@ class Residuals:
         self.unknown = np.flatnonzero(~self.known)
         errors = np.concatenate(problem.errors, axis=1).ravel()
         self.sigma = np.concatenate([errors, errors, problem.sigma])
-        self.state = np.zeros(len(self.sigma))
+        self.state: np.ndarray = np.zeros(len(self.sigma))
         """The channels' errors, real parts then imaginary, and then the doubts."""
         self.width = 2 * n + len(problem.sigma) + 1
         self.gains = np.zeros((n, len(problem.sigma)), dtype=complex)

@@ -13,13 +13,13 @@ from ..dsp.fault_type import PAIRS, PHASES, extends
 from ..dsp.missing import filled, middle, peak
 from ..grid.zones import End, Zone, zone_of
 from .measure import read_feeds
+from .miswiring import check_wiring, lost_current
 from .reading import Reading
 from .timeline import Timeline, Window, first_shots, timeline
-from .miswiring import check_wiring, lost_current
 
 INTERNAL, EXTERNAL = 0.5, 0.15
-"""Current lost in a zone, as a share of all that its ends add. An internal fault gives 1 and an external one 0. Outfeed,
-a wrong ratio or a saturated transformer give something between, and there the directions decide."""
+"""Current lost in a zone, as a share of all that its ends add. An internal fault gives 1 and an external one 0.
+Outfeed, a wrong ratio or a saturated transformer give something between, and there the directions decide."""
 FAINT = 0.03
 """Of the largest change in current. An end that carries less has no say in where the fault is."""
 LEAKING = 0.08
@@ -129,7 +129,8 @@ def _sag(reading: Reading) -> float:
 
 
 def _neutral_shifted(reading: Reading) -> bool:
-    return reading.volts is not None and neutral_shifted(Shift(*filled(reading.volts.values), np.zeros(3)))
+    values = filled(reading.volts.values) if reading.volts else np.zeros((2, 3))
+    return neutral_shifted(Shift(values[0], values[1], np.zeros(3)))
 
 
 def survey(event: Event, network: Network) -> Survey | None:

@@ -9,9 +9,10 @@ from ...records.estimate import Mark
 from ..dsp.fault_type import phases_of
 from ..grid.constants import per_km, sequence_values
 from .answer import COVERAGE
+from .miswiring import REWIRED
 from .reading import Reading
 from .setting import Setting
-from .miswiring import REWIRED
+from .timeline import STEADY_CYCLES
 
 METHOD = "time-domain"
 CYCLES = 1.5
@@ -43,12 +44,13 @@ class Spectra(NamedTuple):
 
 
 def locate_time_domain(event: Event, network: Network) -> Estimate | Refusal | None:
-    """Fits the distributed line to both ends' transients, for a series-compensated line.
+    """Fits the distributed line to both ends' transients, where phasors are poor: on a series-compensated line, and
+    for a fault too short for a window that rejects the offset.
 
     The voltage at the fault is the same from both ends at every instant, so also at every complex frequency s:
-    cosh(γd) Va - Zc sinh(γd) Ia = exp(sτ) [cosh(γ(L-d)) Vb - Zc sinh(γ(L-d)) Ib]. Fading the waveforms with Re(s) leaves
-    the first milliseconds, before varistors conduct and sub-synchronous swings build up. There the waves' travel times
-    fix d, and errors in the reactance hardly count. It needs voltage transformers that pass a few kilohertz.
+    cosh(γd) Va - Zc sinh(γd) Ia = exp(sτ) [cosh(γ(L-d)) Vb - Zc sinh(γ(L-d)) Ib]. Fading the waveforms with Re(s)
+    leaves the first milliseconds, before varistors conduct and sub-synchronous swings build up. There the waves' travel
+    times fix d, and errors in the reactance hardly count. It needs voltage transformers that pass a few kilohertz.
     """
     setting = Setting.of(event, network)
     start = next((estimate for estimate in event.estimates if estimate.method == "two-end"), None)
@@ -58,13 +60,15 @@ def locate_time_domain(event: Event, network: Network) -> Estimate | Refusal | N
     ends = [setting.currents.get((line.id, bus)) for bus in line.buses]
     ends = [end for end in ends if end and end.feed.voltages is not None and end.feed.currents is not None]
     capacitors = [capacitor for capacitor in network.series_capacitors if capacitor.line == line.id]
-    if not capacitors or len(ends) < 2 or len(line.sections) > 1:
+    timeline = setting.survey.timeline
+    brief = timeline.stages[-1].end_s * timeline.frequency_hz < STEADY_CYCLES
+    if not (capacitors or brief) or len(ends) < 2 or len(line.sections) != 1 or timeline.standing:
         return None
     rate_hz = min(end.seen.trace.rate_hz for end in ends)
     if BANDS[-1] * rate_hz < LEAST_TOP_HZ or any(REWIRED in flag for end in ends for flag in end.flags):
         return Refusal(METHOD, "The records are too slow, or miswired, to show the fault's transients.", line.id)
 
-    timeline, omega = setting.survey.timeline, 2 * np.pi * ends[0].seen.trace.nominal_hz
+    omega = 2 * np.pi * ends[0].seen.trace.nominal_hz
     span_s = min(CYCLES / timeline.frequency_hz, timeline.stages[-1].end_s)
     spectra = _spectra(
         ends, timeline.stages[0].fault_type, span_s, timeline.frequency_hz, min(BANDS[-1] * rate_hz, TOP_HZ)
@@ -72,7 +76,7 @@ def locate_time_domain(event: Event, network: Network) -> Estimate | Refusal | N
     for k, bus in enumerate(line.buses):
         ohm = sum(c.x_ohm for c in capacitors if c.bus == bus and c.voltage_side == "bus")
         spectra.volts[k] -= ohm * omega / spectra.s * spectra.amps[k]
-    (section,) = line.sections
+    section = line.sections[0]
     z, y = (sequence_values(matrix)[0] for matrix in per_km(section, omega / (2 * np.pi)))
     henry = z.imag / omega
     farad = 1 / (henry * section.wave_km_per_s**2) if section.wave_km_per_s else y.imag / omega
@@ -97,9 +101,10 @@ def locate_time_domain(event: Event, network: Network) -> Estimate | Refusal | N
     if not -half_km < km < line.length_km + half_km:
         return Refusal(METHOD, "The result lies off the line.", line.id)
     km = float(np.clip(km, 0, line.length_km))
+    why = f"{line.id} is series-compensated" if capacitors else "The fault was too short for good phasors"
     return Estimate(
         METHOD,
-        f"{line.id} is series-compensated, so both ends' first transients were fitted, from before the capacitor reacts.",
+        f"{why}, so the line was fitted to both ends' first transients.",
         line=line.id,
         distance_km=km,
         distance_low_km=max(km - half_km, 0.0),
@@ -140,7 +145,7 @@ def _fit(
     from scipy.optimize import least_squares
 
     s = spectra.s
-    error = MODEL_ERROR * (1 + s.imag / (2 * np.pi * MODEL_ERROR_DOUBLES_HZ))
+    error = MODEL_ERROR * (1 + np.imag(s) / (2 * np.pi * MODEL_ERROR_DOUBLES_HZ))
 
     def residuals(unknowns: np.ndarray) -> np.ndarray:
         km, delay, surge, resistance = unknowns
@@ -157,4 +162,6 @@ def _fit(
 
     found = least_squares(residuals, [start_km, 0.0, 0.0, 0.0], x_scale=[length_km / 100, 0.1, 0.2, 0.2])
     misfit = np.sqrt(found.cost / len(s))
-    return float(found.x[0]), float(misfit * np.sqrt(np.linalg.pinv(found.jac.T @ found.jac)[0, 0])), float(misfit)
+    sigma_km = misfit * np.sqrt(np.linalg.pinv(found.jac.T @ found.jac)[0, 0])
+    # Near mid-line, like transformers at both ends spoil the fit little, but show as a surge impedance that is not so.
+    return float(found.x[0]), float(sigma_km), float(max(misfit, abs(found.x[2]) / 1.5))

@@ -13,7 +13,9 @@ from ..events.analysis import NO_HEALTHY_CYCLE
 
 STEADY_CYCLES = 1.6
 """A stage this long holds a window that rejects offset and ringing."""
-LONGEST_CYCLES = 6.0
+AMPLE_CYCLES = 1.5
+"""Below this a window loses its taper, and begins before capacitive transformers have settled."""
+SHORTEST_CYCLES, LONGEST_CYCLES = 1.1, 6.0
 BEFORE_CYCLES = 3.0
 TELLING = 0.1
 """Of the largest change in current. A record that sees less is too far off to say when the fault ended."""
@@ -25,6 +27,12 @@ class Window(NamedTuple):
     start_s: float
     end_s: float
     fault_type: str
+    across: bool = False
+    """Whether the fault changes within it."""
+
+    def leakage(self, frequency_hz: float) -> float:
+        """How many times more of the transients get into its phasors than into those of a window of ample length."""
+        return min(max(AMPLE_CYCLES / ((self.end_s - self.start_s) * frequency_hz), 1.0) ** 6, 10.0)
 
     def halves(self, frequency_hz: float) -> tuple[tuple[float, float], tuple[float, float]]:
         """The earlier and the later part. They overlap as far as it takes to give each a little over a cycle."""
@@ -45,14 +53,18 @@ class Timeline:
     """The fault was already there in the window `before_s`."""
 
     def window(self) -> Window:
-        """Inside the last steady stage, past the first transients. Failing one, across the stages: the equations of
-        a line hold at every instant, so the same window at every end still gives one place."""
+        """Inside the last steady stage, past the first transients. Failing even a short one, across the stages: the
+        equations of a line hold at every instant, so the same window at every end still gives one place."""
         cycle_s = 1 / self.frequency_hz
-        steady = [stage for stage in self.stages if stage.end_s - stage.start_s >= STEADY_CYCLES * cycle_s]
-        stage = steady[-1] if steady else replace(self.stages[-1], start_s=self.stages[0].start_s)
+        cycles = {stage: (stage.end_s - stage.start_s) / cycle_s for stage in self.stages}
+        steady = [stage for stage in self.stages if cycles[stage] >= STEADY_CYCLES]
+        stage = steady[-1] if steady else max(self.stages, key=lambda stage: cycles[stage])
+        across = cycles[stage] < SHORTEST_CYCLES and len(cycles) > 1
+        if across:
+            stage = replace(self.stages[-1], start_s=self.stages[0].start_s)
         end_s = min(stage.end_s - 0.06 * cycle_s, stage.start_s + (LONGEST_CYCLES + 1) * cycle_s)
         skip = np.clip(((end_s - stage.start_s) / cycle_s - 1.2) / 2, 0.1, 1.0)
-        return Window(stage.start_s + float(skip) * cycle_s, end_s, stage.fault_type)
+        return Window(stage.start_s + float(skip) * cycle_s, end_s, stage.fault_type, across)
 
 
 def strength(seen: Observation) -> tuple[float, float]:
@@ -87,7 +99,11 @@ def timeline(observations: tuple[Observation, ...]) -> Timeline | None:
     zeros_s = {seen: seen.inception_s or 0.0 for seen in usable}
     telling = [seen for seen in usable if seen.stages and strengths[seen][0] >= TELLING * strengths[lead][0]]
     ends_s = [seen.stages[-1].end_s - zeros_s[seen] for seen in telling]
-    end_s = min(end for end in ends_s if end == ends_s[0] or end > STEADY_CYCLES / frequency_hz)
+    # Where another record's stages end just as the lead's fault grows, that record missed the growth.
+    growths_s = [stage.start_s - zeros_s[lead] for stage in lead.stages[1:]]
+    openings_s = [end for end in ends_s if all(abs(end - at) * frequency_hz > 0.4 for at in growths_s)]
+    openings_s += [seen.end_s - zeros_s[seen] for seen in telling if seen.end_s is not None]
+    end_s = min([ends_s[0], *(end for end in openings_s if end > STEADY_CYCLES / frequency_hz)])
     stages = tuple(
         Stage(stage.start_s - zeros_s[lead], min(stage.end_s - zeros_s[lead], end_s), stage.fault_type)
         for stage in lead.stages

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...records import Estimate, Event, Network, Refusal, Verdict
+from .miswiring import REWIRED
 from .survey import Survey, survey
 from .timeline import strength
-from .miswiring import REWIRED
 
 CHECKS = {
     "two-end": ("time-domain",),
@@ -107,9 +107,10 @@ def _without_place(event: Event, network: Network, refusals: list[Refusal], seen
             return Verdict(
                 "unlocated", f"The records fit no fault, even rewired. Are they of the same event? {why}".strip()
             )
-        if len(zone.lines) > 1:
+        if zone.junctions:
             return Verdict("unlocated", f"The fault is on one of {', '.join(zone.line_ids)}. {why}".strip())
-        reason = f"The currents at its ends show the fault to be on {zone.lines[0].id}. {why or _lacking(suspect.zone.has_constants)}"
+        lacking = "A distance needs " + ("voltages." if zone.has_constants else "the line's constants.")
+        reason = f"The currents at its ends show the fault to be on {zone.lines[0].id}. {why or lacking}"
         return Verdict("section", reason, Estimate("current balance", reason, line=zone.lines[0].id))
 
     healthy = {line_id for refusal in refusals for line_id in refusal.healthy_lines}
@@ -128,7 +129,3 @@ def _without_place(event: Event, network: Network, refusals: list[Refusal], seen
         "unlocated",
         (why or "No record shows the fault ahead of it with the channels and constants that a locator needs.") + hint,
     )
-
-
-def _lacking(has_constants: bool) -> str:
-    return "A distance needs voltages." if has_constants else "A distance needs the line's constants."

@@ -133,3 +133,10 @@ def test_a_reclosure_is_a_second_measurement_free_of_infeed():
         abs(attempt(verdict, "reclosure").distance_km - 110) < 0.5 < abs(attempt(verdict, "one-end").distance_km - 110)
     )
     assert_found(verdict, fault, 0.5, "reclosure")
+
+
+@pytest.mark.parametrize(("cvt", "method", "within_km"), [(False, "time-domain", 1.0), (True, "two-end", 3.0)])
+def test_a_fault_of_little_over_a_cycle_in_mid_line(cvt, method, within_km):
+    fault = Fault("A-B", 78.0, "AG", 2.0, inception_deg=240.0, opening_s=(0.021, 0.021))
+    verdict = Study(two_end(150.0), Imperfections(rates_hz=(8000,), snr_db=60, cvt=cvt)).verdict(fault)
+    assert_found(verdict, fault, within_km, method)
