@@ -49,6 +49,11 @@ class Trace:
     header: str = ""
     flags: tuple[str, ...] = ()
 
+    @property
+    def duration_s(self) -> float:
+        channels = (values for feed in self.feeds for values in vars(feed).values() if isinstance(values, np.ndarray))
+        return max((values.shape[-1] for values in channels), default=0) / self.rate_hz
+
 
 @dataclass(frozen=True)
 class Stage:

@@ -13,9 +13,8 @@ from ...records import Event, Line
 from ...records.patrol import PatrolEntry
 from ..dsp.phasors import TO_SEQUENCE, window_phasors
 from ..grid.constants import per_km, sequence_values
+from ..locate.timeline import first_shots
 from ..run.results import open_results
-
-REACTANCE, TAKAGI, NEGATIVE_SEQUENCE = BASELINES = "reactance", "takagi", "negative-sequence"
 
 
 class Terminal(NamedTuple):
@@ -42,11 +41,11 @@ def baseline_distances_km(event: Event, line: Line) -> dict[str, float]:
     nominal_hz = event.observations[0].trace.nominal_hz
     z1, z0 = sequence_values(np.sum([per_km(one, nominal_hz)[0] * one.length_km for one in line.sections], axis=0))
     with np.errstate(all="ignore"):
-        shares = {REACTANCE: reactance(end, z1, z0), TAKAGI: takagi(end, z1, z0)}
+        shares = {"reactance": reactance(end, z1, z0), "takagi": takagi(end, z1, z0)}
         if not near:
             shares = {name: 1 - share for name, share in shares.items()}
         elif far:
-            shares[NEGATIVE_SEQUENCE] = negative_sequence(near, far, z1)
+            shares["negative-sequence"] = negative_sequence(near, far, z1)
     return {name: share * line.length_km for name, share in shares.items() if np.isfinite(share)}
 
 
@@ -90,7 +89,7 @@ def _loop(end: Terminal, z1: complex, z0: complex) -> tuple[np.complex128, np.co
 
 def _terminal(event: Event, line: Line, bus: str) -> Terminal | None:
     """The window starts a cycle into the last stage, or sooner if that stage is short."""
-    for seen in event.observations:
+    for seen in first_shots(event):
         if seen.trace.bus != bus or not seen.stages or not seen.stages[-1].fault_type.removesuffix("G"):
             continue
         for feed in seen.trace.feeds:

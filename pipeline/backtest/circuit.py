@@ -14,9 +14,9 @@ from scipy.sparse.linalg import splu
 
 from ...records.errors import InputError
 from ...records.network import Network
+from ..grid.zones import End
 from . import topology
 from .spans import Span, cut_into_spans
-from .topology import End
 
 LEAKAGE_S = 1e-9
 """From each bus to earth, so that a bus left with nothing on it still has a voltage."""

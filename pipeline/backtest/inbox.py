@@ -11,9 +11,9 @@ from ...ingest.network import dump_network
 from ...records.errors import InputError
 from ...records.network import Network
 from ...reports.phrases import no_formula, utc
+from ..grid.zones import zone_of
 from ..run.progress import Progress
 from ..run.workers import Failure, open_workers
-from . import topology
 from .faults import Fault
 from .simulator import Simulation, Simulator
 from .writer import comtrade_files
@@ -108,7 +108,7 @@ def _needs_trips(network: Network, faults: list[Fault]) -> bool:
     """Whether some line is faulted whose currents no recorder takes, so that only the outage log can name it."""
     watched = {bay.line for recorder in network.recorders for bay in recorder.bays}
     lines = {fault.line for fault in faults if fault.line and fault.opening_s}
-    return any(not watched & {one.id for one in topology.zone(network, line)} for line in lines)
+    return any(watched.isdisjoint(zone_of(network, line).line_ids) for line in lines)
 
 
 def _trip(fault: Fault) -> Row:

@@ -10,8 +10,8 @@ from ...records.recording import Quantity
 from .circuit import Probe
 
 RECORD_SUFFIXES = (".cfg", ".cff", ".zip", ".zic")
-UNSAFE = re.compile(r'[\x00-\x1f<>:"/\\|?*,\[\]]+')
-"""Not allowed in a Windows file name, in a field of a configuration file, or outside a glob."""
+UNSAFE = re.compile(r'[\x00-\x1f<>:"/\\|?*,;\[\]]+')
+"""Not allowed in a Windows file name, a field of a configuration file or a list of records, or outside a glob."""
 
 
 @dataclass(frozen=True)

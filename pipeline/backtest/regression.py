@@ -10,10 +10,12 @@ import pandas as pd
 from ...records import InputError
 from ...records.backtest import Change
 from ...records.patrol import PatrolEntry
-from .scoring import SCORE_COLUMNS, entry_key
+from .scoring import entry_key
 
 MARGIN_PERCENT = 0.1
 """Of the line: about a span, and less than a patrol log can tell."""
+_COMPARED = ["key", "event_id", "outcome", "inside", "error_km", "error_percent", "right_type", "fault_type"]
+"""All that is asked of the earlier scores, which may be of an older release."""
 _HARM = {"right": 0, "missed": 1, "no_event": 2, "misled": 3}
 
 
@@ -25,7 +27,7 @@ class Earlier:
     @classmethod
     def read(cls, folder: Path, entries: Sequence[PatrolEntry]) -> "Earlier":
         try:
-            scores = pd.read_parquet(folder / "scores", columns=list(SCORE_COLUMNS))
+            scores = pd.read_parquet(folder / "scores", columns=_COMPARED)
             false_events = frozenset(pd.read_parquet(folder / "false_events")["event_id"])
         except (OSError, ValueError, KeyError) as error:
             raise InputError(

@@ -9,6 +9,7 @@ from ...records.errors import InputError
 from ...records.estimate import Status
 from ...records.network import Line, Network
 from ...records.recording import Recording
+from ..grid.zones import zone_of
 from . import topology
 from .circuit import Circuit, Ports
 from .faults import Fault
@@ -94,7 +95,7 @@ class Simulator:
         breakers = topology.breakers(network, line.id)[: 1 if fault.bus else None] if trips else ()
         ports = circuit.ports(line.id, fault.distance_km / line.length_km, probes, breakers)
         transient = switch(fault, ports, self._axis, self._frequency_hz)
-        near = topology.buses_of(topology.zone(network, line.id))
+        near = topology.buses_of(zone_of(network, line.id).lines)
         recordings = []
         for one in instruments:
             if one.recorder.bus in near or _triggers(one, transient, ports):

@@ -6,14 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...records.network import Line, Network, Source
+from ..grid.zones import End, zone_of
 
 LOAD_A = 500.0
 """The most that a chosen operating point drives from one source to another: an ordinary load for a line."""
 MOST_LOAD_DEG = 15.0
 TYPICAL_X_OHM_PER_KM = 0.35
-
-End = tuple[str, str]
-"""A line and one of its buses."""
 
 
 def _reach(network: Network, line: str, neighbours: Callable[[Line], Iterable[str]]) -> tuple[Line, ...]:
@@ -44,17 +42,9 @@ def island(network: Network, line: str) -> tuple[Line, ...]:
     return _reach(network, line, neighbours)
 
 
-def zone(network: Network, line: str) -> tuple[Line, ...]:
-    """The lines that trip with this one: those joined to it at junctions."""
-
-    def neighbours(one: Line) -> list[str]:
-        return [other.id for bus in one.buses if network.bus(bus).junction for other in network.lines_at(bus)]
-
-    return _reach(network, line, neighbours)
-
-
 def breakers(network: Network, line: str) -> tuple[End, ...]:
-    return tuple((one.id, bus) for one in zone(network, line) for bus in one.buses if not network.bus(bus).junction)
+    """Those that trip the line, in the order of the network file."""
+    return tuple(sorted(zone_of(network, line).terminals, key=lambda end: network.lines.index(network.line(end[0]))))
 
 
 def buses_of(lines: Iterable[Line]) -> tuple[str, ...]:

@@ -100,18 +100,13 @@ def sight(observation: Observation, network: Network) -> Sighting:
         lead_s = float((observation.end_s or 0.0) - (inception_s or 0.0))
         time_ns = None if seen.time_ns is None else seen.time_ns + round(lead_s * 1e9)
         return replace(seen, time_ns=time_ns, lead_s=lead_s, slack_s=TRIP_SLACK_S)
-    if stages and stages[-1].end_s < _length_s(trace) - 1 / trace.nominal_hz:
+    if stages and stages[-1].end_s < trace.duration_s - 1 / trace.nominal_hz:
         seen = replace(seen, duration_s=float(stages[-1].end_s - stages[0].start_s))
     if seen.fast and not stages:
         return seen
     if sets := _sets(trace):
         return _measured(seen, observation, sets)
     return replace(seen, wave_deg=_switch_wave_deg(observation), backward=observation.rotation == "ACB")
-
-
-def _length_s(trace: Trace) -> float:
-    channels = (values for feed in trace.feeds for values in vars(feed).values() if isinstance(values, np.ndarray))
-    return max((values.shape[-1] for values in channels), default=0) / trace.rate_hz
 
 
 def _switch_wave_deg(observation: Observation) -> float | None:

@@ -37,11 +37,6 @@ class View:
     def fast(self) -> bool:
         return self.seen.trace.rate_hz >= FAST_HZ
 
-    @property
-    def duration_s(self) -> float:
-        counts = (rows.shape[-1] for rows in vars(self.feed).values() if isinstance(rows, np.ndarray))
-        return max(counts, default=0) / self.seen.trace.rate_hz
-
     def time_ms(self, count: int) -> np.ndarray:
         """Of each sample, after the inception."""
         return 1e3 * (np.arange(count) / self.seen.trace.rate_hz - self.zero_s)

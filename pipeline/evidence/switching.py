@@ -89,8 +89,7 @@ def _from_waveforms(seen: Observation, scene: Scene) -> Iterator[tuple[float, st
     for earlier, stage in zip(seen.stages, seen.stages[1:], strict=False):
         if stage.fault_type != earlier.fault_type:
             yield stage.start_s, f"The fault becomes {stage.fault_type}"
-    duration_s = max((view.duration_s for view in scene.views if view.seen is seen), default=0.0)
-    if seen.end_s is not None and seen.end_s < duration_s - 1 / seen.frequency_hz:
+    if seen.end_s is not None and seen.end_s < seen.trace.duration_s - 1 / seen.frequency_hz:
         yield seen.end_s, "A pole opens, or the fault ends"
     for stage in scene.reclosure(seen)[:1]:
         yield stage.start_s, "Reclosure onto the fault"

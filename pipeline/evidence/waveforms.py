@@ -103,7 +103,7 @@ def _first_shown_ms(views: list[View]) -> tuple[float, float] | None:
         seen, margin_s = view.seen, MARGIN_CYCLES / view.seen.frequency_hz
         over_s = view.zero_s + margin_s if seen.end_s is None else seen.end_s
         starts_s.append(max(-margin_s, -view.zero_s))
-        ends_s.append(min(over_s + margin_s, view.duration_s) - view.zero_s)
+        ends_s.append(min(over_s + margin_s, view.seen.trace.duration_s) - view.zero_s)
     return (1e3 * min(starts_s), 1e3 * max(ends_s)) if views else None
 
 

@@ -12,6 +12,7 @@ from ...records.network import Network
 from ...records.recording import Recording
 from ..events.recorders import UnknownRecorder, record_path
 from . import codec
+from .islands import joined_to
 from .isolation import Failure
 from .state import Case, Entry, Stamp
 
@@ -123,7 +124,8 @@ def review(network: Network, task: Review) -> Examined:
 def locate(network: Network, task: Inquiry) -> str:
     from ..locate import dispatch
 
-    return codec.dumps(dispatch.locate(assemble(task.case, task.observations, network), network))
+    event = assemble(task.case, task.observations, network)
+    return codec.dumps(dispatch.locate(event, joined_to(network, (seen.trace.bus for seen in event.observations))))
 
 
 def assemble(case: Case, observations: Mapping[str, bytes], network: Network) -> Event:

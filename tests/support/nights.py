@@ -13,7 +13,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from faultloc.pipeline.commands.demo import EXAMPLE
-from faultloc.pipeline.run import tasks
+from faultloc.pipeline.run import codec, tasks
 from faultloc.pipeline.run.inbox import run_inbox
 from faultloc.pipeline.run.isolation import Failure
 
@@ -88,12 +88,22 @@ def without_ids(found):
 
 
 class InProcess:
-    """Workers that save a test the start of a process."""
+    """Workers that save a test the start of a process, and locate an event once for all tests that give it alike."""
+
+    verdicts = {}
+
+    def call(self, function, item):
+        if function.func is not _locate:
+            return function(item)
+        given = codec.digest(function.args, item.case), *item.observations.values()
+        if given not in self.verdicts:
+            self.verdicts[given] = function(item)
+        return self.verdicts[given]
 
     def map(self, function, items):
         for item in items:
             try:
-                yield item, function(item)
+                yield item, self.call(function, item)
             except Exception as error:
                 yield item, Failure.of(error)
 

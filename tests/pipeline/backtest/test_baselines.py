@@ -3,12 +3,13 @@
 import pytest
 from simulated import Fault, Simulator, traces, two_end
 
-from faultloc.pipeline.backtest.baselines import BASELINES, baseline_distances_km
+from faultloc.pipeline.backtest.baselines import baseline_distances_km
 from faultloc.pipeline.events.analysis import analyse
 from faultloc.records import Event
 from faultloc.records.constants import SequenceConstants
 from faultloc.records.network import Source
 
+BASELINES = "reactance", "takagi", "negative-sequence"
 LUMPED = SequenceConstants(0.06, 0.3, 0.2, 1.0, 1e-9, 1e-9)
 ALIKE = Source("A", 4.0, 20.0, 6.0, 30.0), Source("B", 8.0, 40.0, 12.0, 60.0)
 """With the line's own angle, so that the change in current is in phase with the fault's current."""

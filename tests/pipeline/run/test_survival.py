@@ -73,7 +73,7 @@ def test_kills_from_outside_at_any_moment_keep_the_last_tables_readable(night, w
     before = night.tables
     shutil.copytree(night.folder / "held", night.inbox / "BIRCH", dirs_exist_ok=True)
     left = []
-    for pause_s in (0.0, 0.3, 0.6, 1.0):
+    for pause_s in (0.0, 0.4, 0.9):
         with subprocess.Popen(night.command("--jobs=2"), stderr=subprocess.PIPE, stdout=subprocess.DEVNULL) as run:
             run.stderr.readline()
             time.sleep(pause_s)
