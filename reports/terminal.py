@@ -39,7 +39,7 @@ def say(text: str = "") -> None:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: Iterable[str] = ()) -> None:
     """The columns that `numbers` names are set to the right."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
     for heading in headings:
         table.add_column(Text(heading), justify="right" if heading in numbers else "left", overflow="fold")
     for row in rows:
@@ -47,7 +47,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers:
     if sys.stdout.isatty():
         Console().print(table)
     else:
-        table.box = None
+        table.box, table.padding = None, (0, 1, 0, 0)
         console = Console(width=LOG_COLUMNS, color_system=None)
         with console.capture() as captured:
             console.print(table)

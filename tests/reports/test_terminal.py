@@ -21,6 +21,14 @@ def test_users_text_stays_text(capsys, monkeypatch, on_terminal):
     assert "0.99 to 1.01" in shown
 
 
+def test_an_ordinary_event_fits_eighty_columns(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    place = Estimate("m", "r", "Birch-Cedar-1", None, 13.74, 12.86, 14.62)
+    terminal.print_events([EventResult("20260315-0150", 0, Verdict("located", "r", place, "BG>BCG"))])
+    assert len(capsys.readouterr().out.splitlines()) == 3
+
+
 def test_a_narrow_code_page_does_not_stop_the_report(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252", newline=""))
     terminal.say("São 站")
