@@ -231,7 +231,12 @@ def _load_flow(event: Event, network: Network) -> Survey | None:
     if len(zeros_s) < 2:
         return None
     window = Window(-2.0 * cycle_s, -0.6 * cycle_s, "ABC")
-    timeline = Timeline(frequency_hz, zeros_s, (Stage(*window),), (-LOAD_FLOW_CYCLES * cycle_s, window.start_s))
+    timeline = Timeline(
+        frequency_hz,
+        zeros_s,
+        (Stage(window.start_s, window.end_s, window.fault_type),),
+        (-LOAD_FLOW_CYCLES * cycle_s, window.start_s),
+    )
     readings = read_feeds(timeline, window, network)
     currents = {(one.feed.line, one.bus): one for one in readings if one.feed.line is not None and one.amps}
     views = []

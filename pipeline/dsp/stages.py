@@ -8,7 +8,7 @@ import numpy as np
 
 from ...records.event import Stage
 from .disturbance import Shift, is_fault, neutral_shifted, telling, type_of
-from .fault_type import BALANCED, extends, fault_type, simple_start
+from .fault_type import BALANCED, extends, fault_type, phases_of, simple_start
 from .inception import cycle_change, pole_opening, steps
 from .phasors import TO_SEQUENCE, Phasors, sinusoids, sliding_phasors, window_phasors
 
@@ -86,7 +86,7 @@ class _Disturbance:
             return []
         cuts = self._cuts()
         volts, amps = self._shifts(0, cuts[0])
-        if not is_fault(volts, amps, cuts[0] / period, cleared=self.end < self.count - period / 2):
+        if not is_fault(volts, amps, self.end / period, cleared=self.end < self.count - period / 2):
             return []
         stages = [(0, cuts[0], type_of(volts, amps))]
         if volts is not None and neutral_shifted(volts):
@@ -96,11 +96,13 @@ class _Disturbance:
         for first, last in pairwise(cuts):
             if last - first < 0.9 * period:
                 break
+            was = (volts, amps)[which]
             volts, amps = self._shifts(first, last)
             kind, earlier = type_of(volts, amps), stages[-1][2]
             growth = self._size(which, first, last) / self._size(which, stages[-1][0], first)
             early = first < QUICKEST_TRIP_CYCLES * period
             grew = extends(kind, earlier) and (early or growth > 0.7) and _still_fed(volts, amps, kind)
+            grew = grew and (early or _joined(was, (volts, amps)[which], earlier, kind))
             if not (grew or (kind == earlier and (early or growth > GROWTH))):
                 break
             stages.append((first, last, kind))
@@ -170,12 +172,21 @@ class _Disturbance:
         return [(0, start[1], start[0]), (start[1], last, kind)] if grew else []
 
 
+def _joined(was: Shift | None, now: Shift | None, earlier: str, kind: str) -> bool:
+    """A phase that joins the fault moves more than the one that stays out. A far breaker moves both alike."""
+    if was is None or now is None or (len(phases_of(earlier)), len(phases_of(kind))) != (1, 2):
+        return True
+    moved = np.abs(now.during - was.during)
+    (new,), (out,) = set(phases_of(kind)) - set(phases_of(earlier)), {0, 1, 2} - set(phases_of(kind))
+    return bool(moved[new] > 1.5 * moved[out])
+
+
 def _still_fed(volts: Shift | None, amps: Shift | None, kind: str) -> bool:
     """A phase that joins the fault loses voltage or gains current. One whose far pole opened does neither, and a bus
     that the trip has cut off loses all."""
     if volts is not None and np.abs(volts.during).max() < 0.02 * volts.scale and (amps is None or amps.size < 0.5):
         return False
-    joined = [k for k, phase in enumerate("ABC") if phase in kind]
+    joined = phases_of(kind)
     if amps is not None and (np.abs(amps.during) > 1.2 * np.abs(amps.before))[joined].all():
         return True
     return volts is not None and bool((np.abs(volts.during) < 0.99 * np.abs(volts.before))[joined].all())

@@ -16,6 +16,10 @@ NEAR_END = 0.1
 """Of the length. From afar, a fault this near an end with no record looks like one just beyond it."""
 DAMAGED = 1.5
 """Where one gross error was found, the lesser ones that cannot be found are likelier too."""
+IDEAL_MISFIT, IDEAL = 0.6, 0.85
+"""With an end missing, nothing checks the line's zero sequence, so the little that can be checked has to speak for it.
+Instrument errors alone leave about this misfit. With more the line is not the ideal one of the file, and the interval
+grows up to `DAMAGED` times; with less it shrinks down to `IDEAL` times."""
 
 
 def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, network: Network) -> Estimate | Refusal:
@@ -23,6 +27,8 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
     line = fit.problem.spans[0].equations.model.lines[0]
     length_km = line.length_km
     scale = DAMAGED if fit.gross_errors else 1.0
+    if fit.problem.infeeds:
+        scale = DAMAGED if fit.gross_errors else min(max((fit.misfit / IDEAL_MISFIT) ** 0.5, IDEAL), DAMAGED)
     half_km = COVERAGE * scale * fit.sigma_km
     misfits = not np.isfinite(half_km) or fit.misfit > WORST_MISFIT * max(fit.spare, 4)
     misfits |= any(
@@ -30,7 +36,7 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
     )
     # Short of a balance of currents, the sign that a line was faulted is that its breaker opened.
     unproven = view.state == "ahead" and not any(end.opened for end in view.ends)
-    bypassed = unproven and _went_away(view)
+    bypassed = unproven and view.ends[0].resumed
     if bypassed and (misfits or not fit.settled or half_km > 2 * NEAR_END * length_km):
         why = f"The fault went away with no breaker of {line.id} opening, so it lay beyond."
         return Refusal(method, why, line.id, view.zone.line_ids)
@@ -45,7 +51,7 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
     for bus, gap_km in zip(line.buses, (fit.km, length_km - fit.km), strict=True):
         if bus not in recorded and unproven and gap_km < (half_km + NEAR_END * length_km if bypassed else 0):
             why = f"The fault lies at or beyond {bus}, and no breaker of {line.id} was seen to open."
-            return Refusal(method, why, line.id, view.zone.line_ids)
+            return Refusal(method, why, line.id, view.zone.line_ids if bypassed or gap_km < -half_km else ())
         if gap_km < -half_km:
             why = f"The result lies {-gap_km:.1f} km beyond {bus}, off the line."
             return Refusal(method, why, line.id, contradiction=True)
@@ -75,14 +81,6 @@ def answer(method: str, reason: str, fit: Fit, seen: Survey, view: ZoneView, net
         locus=_locus(fit, seen),
         marks=_marks(fit, seen),
     )
-
-
-def _went_away(view: ZoneView) -> bool:
-    """Whether the record goes on after the fault for long enough to have shown a breaker opening."""
-    seen, currents = view.ends[0].seen, view.ends[0].feed.currents
-    if currents is None or seen.end_s is None:
-        return False
-    return currents.shape[1] / seen.trace.rate_hz - seen.end_s > 2 / seen.frequency_hz
 
 
 def _describe(suspects: tuple[Suspect, ...], fit: Fit) -> str:

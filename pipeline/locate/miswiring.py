@@ -53,6 +53,15 @@ def lost_current(zone: Zone, ends: Sequence[Reading], network: Network) -> np.nd
     return lost - mean @ _charging(zone, ends[0], network) - mean * reactors
 
 
+def too_near(end: Reading, network: Network) -> bool:
+    """Whether an end seems to look at a fault behind it, yet sees less than its own line, which it then never would."""
+    if end.direction >= 0 or end.source_ohm is None or end.amps is None or end.feed.line is None:
+        return False
+    line_ohm = abs(line_totals(network, end.feed.line, end.seen.trace.nominal_hz).z1)
+    within = [c.x_ohm for c in network.series_capacitors if c.line == end.feed.line and c.voltage_side == "bus"]
+    return abs(end.source_ohm) < 0.7 * (line_ohm - sum(within))
+
+
 def check_wiring(zone: Zone, ends: Sequence[Reading], network: Network) -> tuple[Reading, ...]:
     """The zone's readings, rewired and flagged. The first with sound voltages is the one whose phase names stand."""
     gauges = [filled(gauge.values[0]) for end in ends for gauge in (end.volts, end.amps) if gauge]
@@ -181,21 +190,19 @@ def _check_balance(zone: Zone, ends: list[Reading], network: Network) -> list[Re
 def _check_direction(zone: Zone, ends: list[Reading], network: Network) -> list[Reading]:
     """Without a load flow to go by, the fault itself may show an end to be reversed.
 
-    An end that looks at a fault behind it sees the whole line and more, so never less than the line's impedance. And
-    when all ends trip together while another sees the fault ahead, the fault was not behind this one.
+    It may be `too_near`. And when all ends trip together while the others see the fault ahead, it was not behind this.
     """
     facing = [end.direction for end in ends]
     if facing.count(-1) != 1 or any(c.line in zone.line_ids for c in network.series_capacitors):
         return ends
     k = facing.index(-1)
     end = ends[k]
-    if end.source_ohm is None or end.amps is None or end.feed.line is None or not end.opened:
+    if end.amps is None or not end.opened:
         return ends
-    line_ohm = abs(line_totals(network, end.feed.line, end.seen.trace.nominal_hz).z1)
     together = len(ends) > 1 and facing.count(1) == len(ends) - 1 and all(other.opened for other in ends)
     if together and len(ends) == len(zone.terminals) and all(other.amps for other in ends):
         before, during = lost_current(zone, ends, network)
         together = peak(during - before) > 0.2 * end.change_a  # else it went right through, and a bus was cleared
-    if abs(end.source_ohm) < 0.7 * line_ohm or together:
+    if together or too_near(end, network):
         return [*ends[:k], _rewired(end, "currents", REVERSED, "the fault's direction"), *ends[k + 1 :]]
     return ends

@@ -47,8 +47,8 @@ SOURCE_COMPENSATED = 1.0, np.radians(25.0)
 """Logarithm of the size, and angle, of the impedance behind an end with no record. Transmission sources lie between
 75 and 88 degrees. Their zero sequence is a transformer's or a line's, and spreads twice as far. Other lines
 at the bus make a given source only a part of it, and series capacitors can turn it any way."""
-SOURCE_SYMMETRY = 0.01
-"""Of the change in voltage. Near generators the negative-sequence impedance is not quite the positive."""
+SOURCE_SYMMETRY = 0.04
+"""Of the change in voltage. Generators and untransposed lines make the network behind differ between its modes."""
 
 _CONSTANTS = {
     "x1": 0.03,  # follows from the tower's geometry; the length is the larger part of the doubt

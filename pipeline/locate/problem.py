@@ -144,6 +144,8 @@ class Layout:
                 z1, z0, (size, angle) = sources[bus]
                 doubts = problem.doubt("infeed", [size, angle, size, 2 * angle])
                 problem.infeeds.append(Infeed(self._voltage_channels[bus], np.array(sets), z1, z0, doubts))
+        if len(self._clocks) == 1:  # from one station, whatever scales an impedance looks just like another distance
+            problem.suspects = [suspect for suspect in problem.suspects if suspect.kind in ("channel", "asymmetry")]
 
     def _add_span(self, line_id: str, parallel: Parallel) -> None:
         network, problem, line = self.network, self.problem, self.network.line(line_id)

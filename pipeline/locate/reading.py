@@ -12,7 +12,10 @@ from ...records import Observation
 from ...records.event import Feed
 from ..dsp.inception import pole_opened
 from ..dsp.missing import aerial, filled, peak
+from ..dsp.phasors import window_phasors
 
+STILL_LOADED = 0.15
+"""Of the load before. Less may be only what a reactor or the open line's own charge draws."""
 SOURCE_ANGLE = math.radians(70)
 """Between that of generators and that of loads."""
 
@@ -68,6 +71,19 @@ class Reading:
         rate_hz, currents = self.seen.trace.rate_hz, self.feed.currents
         period = rate_hz / self.seen.frequency_hz
         return currents is not None and pole_opened(filled(currents), period, round(self.zero_s * rate_hz))
+
+    @cached_property
+    def resumed(self) -> bool:
+        """Whether the record shows the load flowing again in all three phases after the fault."""
+        seen, currents = self.seen, self.feed.currents
+        if currents is None or self.amps is None or seen.end_s is None or self.opened:
+            return False
+        rate_hz, cycle_s = seen.trace.rate_hz, 1 / seen.frequency_hz
+        end_s = min(seen.end_s + 5 * cycle_s, currents.shape[1] / rate_hz)
+        after = np.abs(window_phasors(currents, rate_hz, seen.frequency_hz, end_s - cycle_s, end_s).values)
+        load = np.abs(self.amps.values[0])
+        alike = after.min() > 0.5 * after.max() and after.max() < load.max() + 0.3 * self.change_a
+        return bool(end_s > seen.end_s + 2 * cycle_s and alike and (after > STILL_LOADED * load).all())
 
     @cached_property
     def change_a(self) -> float:

@@ -13,7 +13,7 @@ from ..dsp.fault_type import PAIRS, PHASES, extends
 from ..dsp.missing import filled, middle, peak
 from ..grid.zones import End, Zone, zone_of
 from .measure import read_feeds
-from .miswiring import check_wiring, lost_current
+from .miswiring import check_wiring, lost_current, too_near
 from .reading import Reading
 from .timeline import Timeline, Window, first_shots, timeline
 
@@ -24,6 +24,8 @@ FAINT = 0.03
 """Of the largest change in current. An end that carries less has no say in where the fault is."""
 LEAKING = 0.08
 """Of the largest phase of the lost current. Instrument errors on the current that passes through give less."""
+AS_NEAR = 0.95
+"""Of the largest change in voltage. Along a spur with no source of its own, every bus shows the same."""
 
 State = Literal["faulted", "healthy", "ahead", "unknown"]
 
@@ -108,14 +110,15 @@ class Survey:
         }
 
     def nearest_buses(self) -> set[str]:
-        """The bus whose voltage changes most, and those with no record towards which it sends its largest current."""
-        if not self.voltages:
+        """The buses whose voltage changes most, and those with no record towards which they send most current."""
+        sags = {bus: _sag(reading) for bus, reading in self.voltages.items()}
+        if not sags:
             return {bus for _, bus in self.currents}
-        nearest = max(self.voltages, key=lambda bus: _sag(self.voltages[bus]))
-        own = [(end.change_a, view) for view in self.views for end in view.ends if end.bus == nearest]
+        nearest = {bus for bus, sag in sags.items() if sag > AS_NEAR * max(sags.values())}
+        own = [(end.change_a, view) for view in self.views for end in view.ends if end.bus in nearest]
         view = max(own, key=lambda pair: pair[0])[1] if own else None
         ahead = view.zone.terminals if view is not None and view.state == "ahead" else ()
-        return {nearest} | {bus for _, bus in ahead if bus not in self.voltages}
+        return nearest | {bus for _, bus in ahead if bus not in sags}
 
     def voltages_for(self, view: ZoneView, network: Network) -> dict[str, Reading]:
         """A zone's own bays first. Another bay's voltage will do unless a series capacitor lies between."""
@@ -161,7 +164,8 @@ def _survey(observations: tuple[Observation, ...], network: Network) -> Survey |
         ends = sorted(
             (currents[end] for end in zone.terminals if end in currents), key=lambda r: r.change_a, reverse=True
         )
-        if ends:
+        # A residual current says nothing of a fault that does not touch earth.
+        if any(end.amps or window.fault_type.endswith("G") for end in ends):
             checked = check_wiring(zone, [_with_voltages(end, voltages) for end in ends], network)
             currents |= {(end.feed.line, end.bus): end for end in checked if end.feed.line is not None}
             views.append(_view(zone, checked, network, course.standing, largest))
@@ -190,7 +194,11 @@ def _view(zone: Zone, ends: tuple[Reading, ...], network: Network, standing: boo
         inside = change > FAINT * largest and (share > EXTERNAL and not through or share > INTERNAL and trusted)
         if inside or np.isfinite(lost).all():
             return ZoneView(zone, "faulted" if inside else "healthy", ends, lost)
-    if min(facing, default=-1) < 0:
-        # A line whose breaker opened is not cleared on direction alone, which hangs on the polarity of its wiring.
-        return ZoneView(zone, "unknown" if any(end.opened for end in ends) else "healthy", ends)
-    return ZoneView(zone, "ahead" if max(facing) > 0 or any(end.opened for end in ends) else "unknown", ends)
+    if min(facing, default=-1) >= 0:
+        return ZoneView(zone, "ahead" if max(facing) > 0 or any(end.opened for end in ends) else "unknown", ends)
+    # A series capacitor behind the voltage transformer makes a fault ahead look like one behind, but too near.
+    doubtful = any(too_near(end, network) for end in ends if end.change_a > FAINT * largest)
+    if doubtful and any(capacitor.line in zone.line_ids for capacitor in network.series_capacitors):
+        return ZoneView(zone, "ahead", ends)
+    # Nor is a line whose breaker opened cleared on direction alone, which hangs on the polarity of its wiring.
+    return ZoneView(zone, "unknown" if doubtful or any(end.opened for end in ends) else "healthy", ends)

@@ -124,7 +124,11 @@ def _without_place(event: Event, network: Network, refusals: list[Refusal], seen
             "external",
             f"The fault is on none of the lines at {', '.join(sorted(near))}, where it shows most. {why}".strip(),
         )
-    hint = f" It may be on {', '.join(possible)}." if possible and not any(r.line for r in refusals) else ""
+    hint = (
+        f" Not ruled out, where it shows most: {', '.join(possible)}."
+        if possible and not any(r.line for r in refusals)
+        else ""
+    )
     return Verdict(
         "unlocated",
         (why or "No record shows the fault ahead of it with the channels and constants that a locator needs.") + hint,

@@ -140,3 +140,15 @@ def test_a_fault_of_little_over_a_cycle_in_mid_line(cvt, method, within_km):
     fault = Fault("A-B", 78.0, "AG", 2.0, inception_deg=240.0, opening_s=(0.021, 0.021))
     verdict = Study(two_end(150.0), Imperfections(rates_hz=(8000,), snr_db=60, cvt=cvt)).verdict(fault)
     assert_found(verdict, fault, within_km, method)
+
+
+def test_from_one_end_a_weak_phase_is_not_mistaken_for_a_shorter_line():
+    verdict = STUDY.judge([spoil(STUDY.traces(FAULT)["A"], "voltages", scaled(1, 1, 0.91))])
+    assert_found(verdict, FAULT, 1.5, "one-end")
+    assert flagged(verdict, "phase C voltage") and not flagged(verdict, "impedance")
+
+
+def test_a_capacitor_behind_the_voltage_transformer_does_not_make_a_fault_external():
+    study = Study(two_end(250.0, series_capacitors=(SeriesCapacitor("A-B", "A", 40.0, "line"),)))
+    fault = Fault("A-B", 170.0, "BC", 1.0, opening_s=())
+    assert_found(study.verdict(fault, "A"), fault, 10.0, "one-end")
