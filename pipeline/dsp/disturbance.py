@@ -102,6 +102,8 @@ def telling(volts: Shift | None, amps: Shift | None) -> Shift:
         return main
     if not volts.was_live:
         return amps
+    if (np.abs(amps.before) + np.abs(amps.during)).min() < DEAD * np.sort(np.abs(amps.before))[1]:
+        return volts  # a dead channel
     distorted = amps.residual.max() / amps.scale > 0.1 + volts.residual.max() / volts.scale
     return volts if amps.size < volts.size / 2 or amps.size < 0.1 < 5 * volts.size or distorted else amps
 

@@ -20,6 +20,7 @@ FLUX_MARGINS = np.array([0.04, 0.1, 0.2, 0.35, 0.5])
 
 class Repair(NamedTuple):
     samples: np.ndarray
+    """All NaN if too little was left to rebuild them from."""
     cause: Literal["saturated", "clipped"]
     doubt: float
     """One standard deviation of the repaired phasor."""
@@ -41,6 +42,8 @@ def repair(samples: np.ndarray, period: float, current: bool) -> Repair | None:
         return None
 
     kept = np.array([_unclipped(samples), *(_unsaturated(samples, period) if current else ())])
+    if kept[0].mean() < LEAST_KEPT:
+        return Repair(np.full(count, np.nan), "clipped", 0.0)
     kept[kept.mean(axis=1) < max(LEAST_KEPT, (len(basis) + 4) / count)] = True
     inverse = np.linalg.inv((basis * kept[:, None, :]) @ basis.T + 1e-9 * np.eye(len(basis)))
     models = np.einsum("mij,mj->mi", inverse, (samples * kept) @ basis.T) @ basis

@@ -69,7 +69,9 @@ class _Record:
         causes, doubts = [""] * len(rows), np.zeros(len(rows))
         for k in () if window.across else np.flatnonzero(_cut_off(rows, plain, x_over_r > 0)):
             if (mended := repair(rows[k], rate_hz / frequency_hz, current=x_over_r[k] > 0)) is not None:
-                rows[k], causes[k], doubts[k] = mended
+                rows[k], cause, doubts[k] = mended
+                outcome = "it was not used" if np.isnan(rows[k, 0]) else "it was rebuilt from its sound samples"
+                causes[k] = f"{cause}; {outcome}"
         plain = measure(rows) if any(causes) else plain
         drops, gain = mimic(rows, rate_hz, frequency_hz, x_over_r)
         during = measure(drops).values / gain
@@ -85,6 +87,7 @@ class _Record:
             np.abs(during - plain.values),
         )
         gauges = {key: Gauge(*(part[..., place] for part in whole)) for key, place in self.places.items()}
+        gauges = {key: gauge for key, gauge in gauges.items() if np.isfinite(gauge.change).any()}
         for feed in self.feeds:
             volts, amps, residual = (gauges.get(id(rows)) for rows in _sets(feed))
             if volts or amps or residual:
@@ -110,7 +113,7 @@ class _Record:
         ):
             for phase, cause in zip(PHASES, causes[self.places.get(id(rows), slice(0))], strict=False):
                 if cause:
-                    yield f"The phase {phase} {subject} was {cause}; it was rebuilt from its sound samples."
+                    yield f"The phase {phase} {subject} was {cause}."
 
 
 def _sets(feed: Feed) -> tuple[np.ndarray | None, np.ndarray | None, np.ndarray | None]:

@@ -64,19 +64,24 @@ def too_near(end: Reading, network: Network) -> bool:
 
 def check_wiring(zone: Zone, ends: Sequence[Reading], network: Network) -> tuple[Reading, ...]:
     """The zone's readings, rewired and flagged. The first with sound voltages is the one whose phase names stand."""
+    ends = [_without_dead(end, network) for end in ends]
     gauges = [filled(gauge.values[0]) for end in ends for gauge in (end.volts, end.amps) if gauge]
     rotation = network.rotation or min(BALANCED, key=lambda name: sum(_unbalance(g, BALANCED[name]) for g in gauges))
     balanced = BALANCED[rotation]
     voltages = (end.volts.values[0] for end in ends if end.volts)
-    reference = next((values for values in voltages if _unbalance(filled(values), balanced) < UNBALANCED), None)
-    checked = [
-        _check_currents(_check_voltages(_without_dead(end), balanced, reference, network), balanced) for end in ends
-    ]
-    if len(checked) == len(zone.terminals) and all(end.amps for end in checked):
-        rewired = _check_balance(zone, checked, network)
-        if rewired is not None:
-            return tuple(rewired)
-    return tuple(_check_direction(zone, checked, network))
+    references = [values for values in voltages if _unbalance(filled(values), balanced) < UNBALANCED] or [None]
+
+    def against(reference: np.ndarray | None) -> list[Reading]:
+        checked = [_check_currents(_check_voltages(end, balanced, reference, network), balanced) for end in ends]
+        complete = len(checked) == len(zone.terminals) and all(end.amps for end in checked)
+        return (complete and _check_balance(zone, checked, network)) or _check_direction(zone, checked, network)
+
+    trials = [against(references[0])]
+    if any(end.volts is not old.volts for end, old in zip(trials[0], ends, strict=True)):
+        trials += map(against, references[1:])  # it may be the reference itself that is reversed
+    return tuple(
+        max(trials, key=lambda trial: (sum(end.direction for end in trial), -sum(len(e.flags) for e in trial)))
+    )
 
 
 def _charging(zone: Zone, end: Reading, network: Network) -> np.ndarray:
@@ -103,7 +108,9 @@ def _unbalance(values: np.ndarray, balanced: np.ndarray) -> float:
     return math.sqrt(max(1 - abs(np.vdot(balanced, values)) ** 2 / (3 * np.vdot(values, values).real + 1e-30), 0.0))
 
 
-def _without_dead(end: Reading) -> Reading:
+def _without_dead(end: Reading, network: Network) -> Reading:
+    if end.volts and end.feed.line and peak(end.volts.values) < DEAD / 100 * network.line(end.feed.line).kv * 1e3:
+        end = _flagged(replace(end, volts=None), "voltages", "are dead, or not in primary volts, and were not used")
     for field, kind in (("volts", "voltages"), ("amps", "currents")):
         gauge = getattr(end, field)
         if gauge is None:

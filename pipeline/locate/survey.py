@@ -123,6 +123,7 @@ class Survey:
     def voltages_for(self, view: ZoneView, network: Network) -> dict[str, Reading]:
         """A zone's own bays first. Another bay's voltage will do unless a series capacitor lies between."""
         apart = {c.bus for c in network.series_capacitors if c.voltage_side == "line"}
+        apart |= {end.bus for end in view.ends}
         others = {bus: reading for bus, reading in self.voltages.items() if bus not in apart}
         return others | {end.bus: end for end in view.ends if end.volts}
 
@@ -192,8 +193,10 @@ def _view(zone: Zone, ends: tuple[Reading, ...], network: Network, standing: boo
         trusted = not any(end.current_doubt for end in ends)
         through = not standing and min(facing, default=0) < 0 < max(facing, default=0)
         inside = change > FAINT * largest and (share > EXTERNAL and not through or share > INTERNAL and trusted)
-        if inside or np.isfinite(lost).all():
-            return ZoneView(zone, "faulted" if inside else "healthy", ends, lost)
+        if inside:
+            return ZoneView(zone, "faulted", ends, lost)
+        if np.isfinite(lost).all():  # a line that tripped at every end is not called healthy on its wiring's word
+            return ZoneView(zone, "unknown" if all(end.opened for end in ends) else "healthy", ends, lost)
     if min(facing, default=-1) >= 0:
         return ZoneView(zone, "ahead" if max(facing) > 0 or any(end.opened for end in ends) else "unknown", ends)
     # A series capacitor behind the voltage transformer makes a fault ahead look like one behind, but too near.

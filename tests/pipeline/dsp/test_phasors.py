@@ -91,3 +91,7 @@ def test_a_cut_waveform_is_rebuilt(cause, spoiled):
 def test_swings_harmonics_and_ringing_are_not_taken_for_saturation(frequency_hz):
     samples = fault_current() + 0.3 * np.cos(2 * np.pi * frequency_hz * np.arange(240) / 4000)
     assert repair(samples, 80, current=True) is None
+
+
+def test_a_waveform_clipped_nearly_flat_is_given_up():
+    assert np.isnan(repair(fault_current().clip(-0.3, 0.3), 80, current=True).samples).all()
