@@ -14,13 +14,13 @@ from ..grid.zones import End, Zone
 from ..locate import priors
 from ..locate.fit import Solver
 from ..locate.measure import read_feeds
+from ..locate.miswiring import check_wiring
 from ..locate.problem import Layout, Problem
 from ..locate.reading import Reading
 from ..locate.setting import Setting
 from ..locate.survey import Survey, ZoneView, survey
 from ..locate.timeline import Timeline, Window
 from ..locate.wave_two_end import TravelTime, measured_travel_times
-from ..locate.miswiring import check_wiring
 from .parameters import HIDDEN_VALUES, LINE_VALUES, PAIR_VALUES, Bay, Parameter, circuits, lines_of, zones_with
 from .travel import patrolled_travel_times
 

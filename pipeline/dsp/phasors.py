@@ -91,7 +91,7 @@ def sliding_phasors(samples: np.ndarray, period: float, starts: np.ndarray) -> n
 
 def sinusoids(values: np.ndarray, period: float, count: int) -> np.ndarray:
     """The waveforms that these phasors stand for, from t = 0."""
-    return np.sqrt(2) * (values[..., None] * np.exp(2j * np.pi / period * np.arange(count))).real
+    return np.sqrt(2) * np.real(values[..., None] * np.exp(2j * np.pi / period * np.arange(count)))
 
 
 def measure_frequency(
