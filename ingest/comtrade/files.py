@@ -2,7 +2,7 @@
 
 import os
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -28,11 +28,15 @@ class RecordFiles:
     """That file first, then its .dat and .hdr if it has them."""
 
 
-def find_records(inbox: Path) -> list[RecordFiles]:
-    """Every record below `inbox`, by path. Opens only files that belong to no record, to see if they are archives."""
+def find_records(inbox: Path, warn: Callable[[str], None] | None = None) -> list[RecordFiles]:
+    """Every record below `inbox`, by path. Opens only files that belong to no record, to see if they are archives.
+
+    `warn` hears of data files that have lost their configuration.
+    """
     if not inbox.is_dir():
         raise InputError(f"{inbox}: no such folder; give the folder that holds the records")
     found: list[tuple[Path, ...]] = []
+    strays: list[Path] = []
     seen: set[str] = set()
     folders = [inbox]
     while folders:
@@ -53,7 +57,14 @@ def find_records(inbox: Path) -> list[RecordFiles]:
             folders.insert(0 if entry.is_symlink() else len(folders), Path(entry.path))
         records, others = group_names(e.name for e in entries if os.path.isfile(e))
         found += [tuple(folder / name for name in names) for names in records]
-        found += [(folder / name,) for name in others if _holds_records(folder / name)]
+        for path in (folder / name for name in others):
+            if _holds_records(path):
+                found.append((path,))
+            elif path.suffix.lower() == ".dat":
+                strays.append(path)
+    if strays and warn:
+        more = f" and {len(strays) - 1} more" * (len(strays) > 1)
+        warn(f"{_label(min(strays), inbox)}{more}: not read, as there is no .cfg of the same name beside it")
     return sorted((RecordFiles(_label(files[0], inbox), files) for files in found), key=lambda record: record.path)
 
 

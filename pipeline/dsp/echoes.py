@@ -16,6 +16,8 @@ CLUTTER_WINDOW_S = 250e-6
 """Several times the ringing, so that one echo does not count as its own background."""
 LEAST_CLUTTER = 0.012
 """Of the first wave. Towers, transpositions and the earth mode give echoes of this size on any line."""
+COLLAPSES, PERSISTS = 0.4, 0.7
+"""Of a current wave's peak. At a soft bus it only charges the capacitance, and at a stiff one it flows on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Echoes:
     clutter: np.ndarray
     """One standard deviation of the heights around each delay."""
     width_s: float
+    blind_s: float
+    """An echo that comes sooner is taken for part of the first wave, and is lost."""
 
     def clearness(self, delay_s: np.ndarray) -> np.ndarray:
         """Height over clutter, signed; 0 beyond the record."""
@@ -37,8 +41,7 @@ class Echoes:
 def find_echoes(samples: np.ndarray, rate_hz: float, front: Front, longest_s: float) -> Echoes:
     """Deconvolve the aerial modes' wavelet detail by the first wave's own, for delays up to `longest_s`.
 
-    That turns each ringing echo into one signed pulse. An echo within the first third of the first wave's stretch
-    is taken for part of it, and is lost.
+    That turns each ringing echo into one signed pulse.
     """
     from scipy.ndimage import median_filter
 
@@ -67,4 +70,24 @@ def find_echoes(samples: np.ndarray, rate_hz: float, front: Front, longest_s: fl
     around = int(max(CLUTTER_WINDOW_S, 50 * width_s) / step_s) | 1
     clutter = np.hypot(1.48 * median_filter(abs(height), around, mode="reflect"), LEAST_CLUTTER)
     delay_s = np.arange(len(train)) * step_s
-    return Echoes(delay_s, np.where(delay_s > 6 * width_s, height, 0.0), clutter, width_s)
+    return Echoes(delay_s, np.where(delay_s > 6 * width_s, height, 0.0), clutter, width_s, 0.55 * first_wave_s)
+
+
+def bus_stiffness(currents: np.ndarray, rate_hz: float, front_s: float, width_s: float) -> int:
+    """1 if the first current wave shows a stiff bus, -1 if a soft one, and 0 if the record cannot tell.
+
+    Behind a high-pass filter every wave collapses. Only in an unfiltered record is the current up again later.
+    """
+    start = max(0, round((front_s - 100 * width_s) * rate_hz))
+    modes = aerial_modes(currents[:, start : round((front_s + 300 * width_s) * rate_hz)])
+    widths = ((start + np.arange(modes.shape[1])) / rate_hz - front_s) / width_s
+    if widths[0] > -50 or widths[-1] < 200:
+        return 0
+    before = widths < -10
+    slope, offset = np.polyfit(widths[before], modes[:, before].T, 1)
+    change = modes.T - np.outer(widths, slope) - offset
+    peak = np.linalg.norm(change[abs(widths) < 5], axis=1).max()
+    soon, later = (np.linalg.norm(change[(widths > a) & (widths < b)].mean(axis=0)) for a, b in ((5, 15), (100, 300)))
+    if later < PERSISTS * peak:
+        return 0
+    return 1 if soon > PERSISTS * peak else -1 if soon < COLLAPSES * peak else 0

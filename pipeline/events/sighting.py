@@ -7,8 +7,9 @@ import numpy as np
 
 from ...records.event import Feed, Observation, Trace
 from ...records.network import Network
+from ..dsp.fronts import FAST_HZ
 from ..dsp.phasors import TO_SEQUENCE
-from .analysis import FAST_HZ, NO_HEALTHY_CYCLE
+from .analysis import NO_HEALTHY_CYCLE
 
 TRAVEL_S = 0.0015
 """A disturbance reaches the stations of an area within about this of one another."""

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...records.constants import Geometry
 from ...records.network import Line, Section
 from .constants import LIGHT_KM_PER_S, per_km, sequence_values, susceptance_is_assumed
 
@@ -77,6 +78,8 @@ def wave_path(line: Line, nominal_hz: float) -> WavePath:
 def _speed(section: Section, nominal_hz: float) -> tuple[float, float]:
     if section.wave_km_per_s is not None:
         return section.wave_km_per_s, GIVEN_SIGMA
+    if isinstance(section.constants, Geometry):  # an overhead line, whose x1 includes flux that a front does not see
+        return DEFAULT_KM_PER_S, DEFAULT_SIGMA
     if susceptance_is_assumed(section.constants) and getattr(section.constants, "b1_us_per_km", None) is None:
         return DEFAULT_KM_PER_S, DEFAULT_SIGMA
     z, y = (sequence_values(matrix)[0] for matrix in per_km(section, nominal_hz))

@@ -28,6 +28,8 @@ SOFT_BUS_ODDS = 3.0
 """Log odds against a soft bus. Other lines and stray capacitance make nearly every substation stiff to a front."""
 SOFT_BUS_SIGMA_S = 4e-6
 """A soft bus returns a front only once its capacitance has charged, after about 2ZC."""
+MODE_SPREAD = 0.003
+"""Of a round trip. An untransposed line's two aerial modes differ in speed, and an echo may ride the slower one."""
 FAR_ECHO_WEIGHT = 0.7
 """Echoes from the lines behind a bus have the far end's polarity too, so one such echo proves less."""
 LENGTH_SIGMA = 0.005
@@ -68,20 +70,21 @@ def match_echoes(ends: Sequence[WaveEnd], network: Network) -> list[Match]:
     round_sigma_s = float(np.linalg.norm([2 * path.travel_sigma_s, LENGTH_SIGMA * round_s, width_s]))
     delay_s = np.arange(0, round_s + 2 * round_sigma_s, width_s / 8)
     doubts = EARTH_MODE_DOUBT * np.all([_follows_an_echo(end, delay_s) for end in ends], axis=0)
-    for other in {other for bus in line.buses for other in network.lines_at(bus)} - {line}:
-        behind_s = 2 * wave_path(other, ends[0].seen.trace.nominal_hz).travel_s
-        doubts[abs(delay_s - behind_s) < 3 * (DEFAULT_SIGMA * behind_s + width_s)] = NEIGHBOUR_DOUBT
+    doubts[np.all([_comes_from_behind(end, delay_s, network) for end in ends], axis=0)] = NEIGHBOUR_DOUBT
     matches = []
     for signs in product((1, -1), repeat=2):
-        against = sum(_soft_odds(bus, network) for bus, sign in zip(line.buses, signs, strict=True) if sign < 0)
-        sigma_s = float(np.hypot(width_s, SOFT_BUS_SIGMA_S if min(signs) < 0 else 0.0))
+        against = sum(_odds_against(bus, sign, ends, network) for bus, sign in zip(line.buses, signs, strict=True))
+        bus_sigma_s = SOFT_BUS_SIGMA_S if min(signs) < 0 else 0.0
         odds = [_trip_odds(ends, bus, sign, delay_s) for bus, sign in zip(line.buses, signs, strict=True)]
         peaks = [find_peaks(curve, height=CLEAR_ECHO / 2, distance=24)[0] for curve in odds]
         for side in (0, 1):
-            others = peaks[1 - side]
             for peak in peaks[side][odds[side][peaks[side]] >= CLEAR_ECHO]:
                 trip_s = float(delay_s[peak])
-                gains = odds[1 - side][others] - 0.5 * ((trip_s + delay_s[others] - round_s) / round_sigma_s) ** 2
+                others = peaks[1 - side]
+                if len(ends) == 1:  # one pulse is not two echoes, whatever its side lobes show
+                    others = others[abs(delay_s[others] - trip_s) > 3 * width_s + 0.01 * trip_s]
+                gains = (1 - doubts[others]) * odds[1 - side][others]
+                gains -= 0.5 * ((trip_s + delay_s[others] - round_s) / round_sigma_s) ** 2
                 gain = gains.max(initial=0.0)
                 other_s = float(delay_s[others[gains.argmax()]]) if gain > CLEAR_ECHO / 2 else None
                 doubt = doubts[peak] * (1.0 if other_s is None else PAIRED_DOUBT)
@@ -91,6 +94,7 @@ def match_echoes(ends: Sequence[WaveEnd], network: Network) -> list[Match]:
                 total = float((1 - doubt) * odds[side][peak] + gain - against)
                 if share < 1:
                     trips_s = (other_s, trip_s) if side else (trip_s, other_s)
+                    sigma_s = float(np.linalg.norm([width_s, bus_sigma_s, MODE_SPREAD * max(trip_s, other_s or 0.0)]))
                     matches.append(Match(1 - share if side else share, total, trips_s, sigma_s))
     return sorted(matches, key=lambda match: -match.odds)
 
@@ -139,7 +143,10 @@ def _trip_odds(ends: Sequence[WaveEnd], bus: str, sign: int, delay_s: np.ndarray
         first = shown(1, own * sign)
         # An echo repeats, with a polarity that no longer depends on the bus. A repeat is no first echo.
         repeat = np.minimum(first, shown(2, own))
-        earlier = np.max([shown(1 / 2, 1), shown(1 / 2, -1), shown(1 / 3, own * sign)], axis=0)
+        # But at two thirds of the line, the other bus's echo comes at half the delay by right.
+        two_thirds = abs(delay_s / (2 * path.travel_s) - 2 / 3) < 3 * DEFAULT_SIGMA
+        halves = [shown(1 / 2, own * sign), np.where(two_thirds, 0.0, shown(1 / 2, -own * sign))]
+        earlier = np.max([*halves, shown(1 / 3, own * sign)], axis=0)
         earlier = np.minimum(first, np.where(earlier > CLEAR_ECHO, earlier, 0.0))
         total += (1.0 if own > 0 else FAR_ECHO_WEIGHT) * (first + 0.3 * repeat - 0.7 * earlier)
     # Where a cable meets an overhead line, the joint echoes with or without a fault.
@@ -151,17 +158,36 @@ def _trip_odds(ends: Sequence[WaveEnd], bus: str, sign: int, delay_s: np.ndarray
 
 def _follows_an_echo(end: WaveEnd, delay_s: np.ndarray) -> np.ndarray:
     """Where a pulse could be the earth mode's copy of an earlier echo of about its size or more."""
-    echoes = end.echoes
-    sizes = abs(np.interp(delay_s, echoes.delay_s, echoes.height))
+    sizes, peaks = _pulses(end, delay_s)
     follows = np.zeros(len(delay_s), dtype=bool)
-    clear = _odds(echoes.clearness(delay_s)) > CLEAR_ECHO
-    for peak in np.flatnonzero(clear[1:-1] & (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])) + 1:
+    for peak in peaks:
         later = slice(*np.searchsorted(delay_s, delay_s[peak] / np.array(EARTH_MODE_SPEEDS[::-1])))
         follows[later] |= sizes[later] < 1.5 * sizes[peak]
     return follows
 
 
-def _soft_odds(bus: str, network: Network) -> float:
-    """Nothing speaks against a soft bus where the network has one line end at a source or a load."""
-    alone = len(network.lines_at(bus)) == 1 and any(part.bus == bus for part in (*network.sources, *network.loads))
-    return 0.0 if alone else SOFT_BUS_ODDS
+def _comes_from_behind(end: WaveEnd, delay_s: np.ndarray, network: Network) -> np.ndarray:
+    """Where a pulse could be the first wave, or a larger echo, back from the end of another line at this bus."""
+    sizes, peaks = _pulses(end, delay_s)
+    behind = np.zeros(len(delay_s), dtype=bool)
+    for other in set(network.lines_at(end.bus)) - {end.line}:
+        trip_s = 2 * wave_path(other, end.seen.trace.nominal_hz).travel_s
+        reach_s = 3 * (DEFAULT_SIGMA * trip_s + end.echoes.width_s)
+        for sent_s, size in ((0.0, np.inf), *zip(delay_s[peaks], sizes[peaks], strict=True)):
+            behind |= (abs(delay_s - sent_s - trip_s) < reach_s) & (sizes < size)
+    return behind
+
+
+def _pulses(end: WaveEnd, delay_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The size of the echoes at each delay, and the indices of the clear ones' peaks."""
+    sizes = abs(np.interp(delay_s, end.echoes.delay_s, end.echoes.height))
+    clear = _odds(end.echoes.clearness(delay_s)) > CLEAR_ECHO
+    return sizes, np.flatnonzero(clear[1:-1] & (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])) + 1
+
+
+def _odds_against(bus: str, sign: int, ends: Sequence[WaveEnd], network: Network) -> float:
+    """Against a bus being stiff (`sign` 1) or soft. Its own first wave tells best, and then the network file."""
+    if shown := next((end.stiffness for end in ends if end.bus == bus), 0):
+        return 0.0 if sign == shown else SOFT_BUS_ODDS
+    described = any(part.bus == bus for part in (*network.sources, *network.loads)) or network.bus(bus).capacitance_uf
+    return 0.0 if sign > 0 or (described and len(network.lines_at(bus)) == 1) else SOFT_BUS_ODDS

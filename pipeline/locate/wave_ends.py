@@ -9,7 +9,7 @@ import numpy as np
 from ...records import Estimate, Event, Line, Network, Observation, Refusal
 from ...records.estimate import Mark
 from ...records.event import Feed
-from ..dsp.echoes import Echoes, find_echoes
+from ..dsp.echoes import Echoes, bus_stiffness, find_echoes
 from ..dsp.fronts import FAST_HZ, Front, aerial_modes, detail, first_front, level_of
 from ..dsp.wave_type import wave_fault_type
 from ..grid.waves import SPEED_FLAG, WavePath, wave_path
@@ -59,6 +59,13 @@ class WaveEnd:
     @cached_property
     def echoes(self) -> Echoes:
         return find_echoes(self.samples, self.rate_hz, self.arrival, 2.2 * self.path.travel_s + 50e-6)
+
+    @cached_property
+    def stiffness(self) -> int:
+        """1 or -1 where the first wave shows this end's bus to be stiff or soft, else 0."""
+        if self.feed.currents is None:
+            return 0
+        return bus_stiffness(self.samples, self.rate_hz, self.arrival.time_s, self.echoes.width_s)
 
     @cached_property
     def swing(self) -> np.ndarray:
@@ -151,7 +158,7 @@ def shown_fault_type(event: Event, ends: Sequence[WaveEnd]) -> str | None:
     if any(seen.fault_type for seen in event.observations):
         return None
     named = (end for end in ends if end.feed.scaled and end.feed.currents is not None)
-    shown = {wave_fault_type(end.samples, end.rate_hz, end.arrival.time_s) for end in named} - {None}
+    shown = {wave_fault_type(e.samples, e.rate_hz, e.seen.trace.nominal_hz, e.arrival.time_s) for e in named} - {None}
     return shown.pop() if len(shown) == 1 else None
 
 

@@ -39,6 +39,8 @@ def locate_wave_one_end(event: Event, network: Network) -> Estimate | Refusal | 
     for ends in lines.values():
         if natural_frequency.METHOD in done and all(end.rate_hz < SHARP_HZ for end in ends):
             continue
+        if wave_two_end.came_from_an_end(ends):
+            continue
         if not any(end.front and came_by_another_line(end, lines) for end in ends):
             answers.append(_locate(ends, event, network))
     _, found = max(answers, key=lambda answer: answer[0], default=(0.0, None))
@@ -70,7 +72,10 @@ def _locate(recorded: list[WaveEnd], event: Event, network: Network) -> tuple[fl
         return 0.0, Refusal(METHOD, f"No echo from a fault stands out in {where}.", line.id)
 
     rivals = tuple(match.share for match in matches if match.odds > best.odds - RIVAL_ODDS)
+    rivals += _nearer_places(ends, best) if earlier is None else ()
     flags = [] if earlier is not None or any(abs(1 - best.share - r) < 0.02 for r in rivals) else [POLARITY_FLAG]
+    if not named and len(ends) == 1:
+        flags.append("no other record or outage log names this line, and a fault beyond it can give like echoes")
     if best.odds < SURE_ODDS:
         flags.append("the echoes are weak against the clutter in the record")
     reason = (
@@ -81,6 +86,14 @@ def _locate(recorded: list[WaveEnd], event: Event, network: Network) -> tuple[fl
     return best.odds, wave_estimate(
         METHOD, reason, ends[0], best.share, sigmas, fault_type=shown, rivals=rivals, flags=tuple(flags), marks=marks
     )
+
+
+def _nearer_places(ends: list[WaveEnd], match: Match) -> tuple[float, ...]:
+    """A lone echo may be the repeat of one that was lost in the first wave, from a fault half as far from its bus."""
+    near_s, far_s = match.trips_s
+    if match.travel_s or (near_s or far_s or 0.0) / 2 > min(end.echoes.blind_s for end in ends):
+        return ()
+    return (match.share / 2,) if near_s else ((1 + match.share) / 2,)
 
 
 def _sigmas(ends: list[WaveEnd], match: Match) -> dict[str, float]:

@@ -63,6 +63,10 @@ class _Pair:
         return float(np.linalg.norm([self.sigma_s, path.travel_sigma_s, LENGTH_SIGMA * path.travel_s]))
 
     @property
+    def ran_the_line(self) -> bool:
+        return abs(abs(self.lag_s) - self.ends[0].path.travel_s) < 3 * self.slack_s
+
+    @property
     def polarity(self) -> float:
         """1 if the wave's current flowed into the line at both ends, -1 if through it, 0 if that is not clear."""
         if any(end.feed.currents is None for end in self.ends):
@@ -103,13 +107,19 @@ def measured_travel_times(event: Event, network: Network) -> list[TravelTime]:
     found = []
     for line, ends in wave_ends(event, network).items():
         pair = _paired(*ends) if _on_gps(ends) else None
-        if pair is not None and abs(abs(pair.lag_s) - ends[0].path.travel_s) < 3 * pair.slack_s and pair.polarity < 0:
+        if pair is not None and pair.ran_the_line and pair.polarity < 0:
             found.append(TravelTime(line.id, abs(pair.lag_s), pair.sigma_s))
         elif len(ends) == 2 and all(end.front for end in ends):
             best = next(iter(match_echoes(ends, network)), None)
             if best is not None and best.travel_s and best.odds >= SURE_ODDS and not len(ends[0].path.joints_s):
                 found.append(TravelTime(line.id, best.travel_s, best.sigma_s))
     return found
+
+
+def came_from_an_end(ends: list[WaveEnd]) -> bool:
+    """Whether the first arrivals are the line's whole travel time apart, which wrong clocks would hardly hit."""
+    pair = _paired(*ends) if _on_gps(ends) else None
+    return pair is not None and pair.ran_the_line
 
 
 def _on_gps(ends: list[WaveEnd]) -> bool:
@@ -163,11 +173,11 @@ def _locate(pair: _Pair, event: Event, network: Network) -> Estimate | Refusal:
     share = (1 + pair.lag_s / path.travel_s) / 2
     matches = match_echoes(pair.ends, network)
     fitting = [match for match in matches if _fits(pair, match) and match.odds >= CLEAR_ECHO]
-    echo = next((match for match in fitting if match.odds >= min(SURE_ODDS, matches[0].odds / 2)), None)
+    echo = next((match for match in fitting if match.odds >= matches[0].odds / 2), None)
     doubted = surprise(earlier, line, path.km_at(share)) > DISAGREES
     backed = earlier is not None and not doubted
     flags, rivals = [], ()
-    if spare_s < 3 * pair.slack_s:
+    if pair.ran_the_line:
         near = second.bus if pair.lag_s > 0 else first.bus
         if pair.polarity < 0 and not backed:
             reason = f"{lag}, the line's whole travel time, and passed through it: it came from {near} or beyond."
@@ -177,17 +187,22 @@ def _locate(pair: _Pair, event: Event, network: Network) -> Estimate | Refusal:
         flags.append(f"the fault is so near {near} that the arrivals alone do not show it to be on the line")
     elif echo is None:
         # Unconfirmed by echoes, the arrivals are only as good as the clocks.
-        contrary = [match for match in matches if match.travel_s and match.odds >= OVERRULING_ODDS]
+        least_odds = OVERRULING_ODDS + max((match.odds for match in fitting), default=0.0)
+        contrary = [match for match in matches if match.travel_s and match.odds >= least_odds]
         # Near an end the fault's echo is lost in the first wave, and at the middle the two ends' echoes cancel.
         should_echo = spare_s > FIRST_WAVE_S and abs(pair.lag_s) > 5 * first.echoes.width_s
-        if contrary and should_echo and not fitting and not backed:
+        if contrary and should_echo and not backed:
             reason = f"{lag}, but the echoes give {path.km_at(contrary[0].share):.1f} km: the clocks are not common."
+            return Refusal(METHOD, reason, line.id)
+        if pair.polarity < 0 and earlier is None:
+            reason = f"{lag}, but no echo agrees and the wave seems to pass through: a clock or a polarity is wrong."
             return Refusal(METHOD, reason, line.id)
         if doubted and earlier is not None:
             flags.append(f"the arrivals disagree with the {earlier.method} estimate, so a clock may be off")
             rivals = (path.share_at(earlier.distance_km or 0.0),)
         elif not backed:
             flags.append("neither an echo nor another record confirms that the two clocks agree")
+            rivals = tuple(match.share for match in contrary[:1])
 
     if pair.whole_seconds:
         flags.append(f"the two GPS clocks differ by {abs(pair.whole_seconds)} whole seconds, which were ignored")

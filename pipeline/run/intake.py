@@ -25,7 +25,7 @@ class Intake:
     def take_in(self, inbox: Path) -> list[Source]:
         """Every source now known, in order of path."""
         readings, present = [], set()
-        for found in find_records(inbox.absolute()):
+        for found in find_records(inbox.absolute(), self._journal.warn):
             reading = Reading(tasks.storable(found.path), found, tasks.stamps(found.files))
             known = self._sources.get(reading.path)
             if known and _is_leaving(known, reading.stamps):

@@ -11,7 +11,8 @@ from pathlib import PurePath
 from typing import Literal
 
 from ...records import InputError, Recording
-from ..events.analysis import FAST_HZ, analyse
+from ..dsp.fronts import FAST_HZ
+from ..events.analysis import analyse
 from ..events.binding import bind_alone
 from ..events.recorders import plain, record_path
 from .terminals import Flow, feed_of, flow, line_sets

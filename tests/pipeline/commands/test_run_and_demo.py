@@ -26,6 +26,17 @@ def test_a_run_ends_with_its_events_and_problems_in_plain_lines(tmp_path):
     assert sum(summary["events"].values()) == EVENTS
 
 
+def test_stray_data_and_trips_of_other_lines_only_warn(tmp_path):
+    night = Night(tmp_path)
+    (night.inbox / "lost.DAT").write_bytes(bytes(40))
+    (tmp_path / "trips.csv").write_text("time,line\n2026-03-15T01:47:15Z,Alder-Birch\n2026-03-15T03:00:00Z,Oak-Pine\n")
+    done = night.shell("--jobs=1", f"--trips={tmp_path / 'trips.csv'}")
+    skipped, stray = night.summary["warnings"]
+    assert "row 3" in skipped and "Oak-Pine" in skipped and stray.startswith("lost.DAT: not read")
+    assert done.returncode == 0 and "lost.DAT" in done.stdout + done.stderr
+    assert sum(night.summary["events"].values()) == EVENTS
+
+
 def test_help_loads_neither_scipy_nor_pandas():
     script = "from faultloc.pipeline.cli import main; main()"
     done = subprocess.run([sys.executable, "-X", "importtime", "-c", script, "--help"], capture_output=True, text=True)

@@ -4,7 +4,8 @@ from functools import cache
 import numpy as np
 import pytest
 from fast_records import altered, covers, event_of, fast_simulator, meshed, told
-from simulated import OVERHEAD, Fault
+from scipy.signal import butter, lfilter
+from simulated import OVERHEAD, TOWER, Fault, two_end
 
 from faultloc.pipeline.grid.waves import SPEED_FLAG
 from faultloc.pipeline.locate.wave_evidence import fast_evidence
@@ -12,7 +13,7 @@ from faultloc.pipeline.locate.wave_one_end import locate_wave_one_end
 from faultloc.pipeline.locate.wave_two_end import locate_wave_two_end, measured_travel_times
 from faultloc.records import Refusal
 from faultloc.records.constants import SequenceConstants
-from faultloc.records.network import Bay, Section
+from faultloc.records.network import Bay, Bus, Section
 
 SIMULATOR = fast_simulator(meshed(130.0), 1e6)
 NETWORK = SIMULATOR.network
@@ -21,6 +22,10 @@ NETWORK = SIMULATOR.network
 @cache
 def event(km=41.0, fault_type="AG", buses="AB", line="A-B"):
     return event_of(SIMULATOR, Fault(line, km, fault_type, 5.0), buses)
+
+
+def high_passed(rows):
+    return lfilter(*butter(1, 10e3, "highpass", fs=1e6), rows - rows[:, :1])
 
 
 def with_speed(km_per_s):
@@ -46,8 +51,15 @@ def test_wiring_and_clipping_do_not_move_the_place(currents):
 
 
 @pytest.mark.parametrize(("km", "fault_type", "shown"), [(41.0, "AG", "AG"), (9.0, "BC", "BC"), (127.0, "ABC", None)])
-def test_the_type_is_named_only_where_the_waves_show_it(km, fault_type, shown):
-    assert locate_wave_two_end(event(km, fault_type), NETWORK).fault_type == shown
+def test_behind_a_high_pass_filter_the_type_is_named_only_where_the_waves_show_it(km, fault_type, shown):
+    filtered = altered(altered(event(km, fault_type), "A", high_passed), "B", high_passed)
+    assert locate_wave_two_end(filtered, NETWORK).fault_type == shown
+
+
+@pytest.mark.parametrize("angle_deg", range(0, 180, 30))
+def test_a_second_faulted_phase_is_not_missed_for_sending_no_wave(angle_deg):
+    found = locate_wave_two_end(event_of(SIMULATOR, Fault("A-B", 41.0, "BCG", 5.0, angle_deg)), NETWORK)
+    assert found.fault_type in ("BCG", None)
 
 
 def test_whole_hours_between_the_clocks_are_ignored_and_flagged():
@@ -98,10 +110,27 @@ def test_where_polarity_cannot_decide_the_phasors_do():
     """With a lone source at each end either bus may be soft, so until an echo repeats the mirror place fits too."""
     network = replace(NETWORK, lines=NETWORK.lines[:1])
     whole = event(55.0, "AG", "A")
-    alone = altered(whole, "A", lambda rows: rows[:, : round(whole.observations[0].inception_s * 1e6) + 650])
+    alone = altered(
+        whole, "A", lambda rows: high_passed(rows[:, : round(whole.observations[0].inception_s * 1e6) + 650])
+    )
     unsure, chosen = (locate_wave_one_end(one, network) for one in (alone, told(alone, 52.0)))
     assert covers(unsure, 55.0) and covers(unsure, 75.0)
     assert covers(chosen, 55.0) and chosen.distance_high_km - chosen.distance_low_km < 4
+
+
+@pytest.mark.parametrize(("km", "fault_type"), [(40.0, "BC"), (102.5, "ABG"), (133.3, "CG"), (170.0, "CA")])
+def test_soft_buses_that_the_file_does_not_describe_on_an_untransposed_line(km, fault_type):
+    """Their echoes have a stiff bus's polarity reversed, which points to the mirror place."""
+    buses = tuple(Bus(bus, capacitance_uf=0.01) for bus in "AB")
+    simulator = fast_simulator(two_end(200.0, replace(TOWER, transposed=False), buses=buses), 1e6)
+    bare = replace(simulator.network, buses=(Bus("A"), Bus("B")), sources=())
+    both, one = (event_of(simulator, Fault("A-B", km, fault_type, 5.0), ends) for ends in ("AB", "A"))
+    assert covers(locate_wave_two_end(both, bare), km)
+    assert covers(locate_wave_one_end(one, bare), km)
+
+
+def test_echoes_do_not_overrule_arrivals_that_ran_the_whole_line():
+    assert locate_wave_one_end(event(18.5, "CG", line="A-C"), NETWORK) is None
 
 
 def test_a_cable_section_has_its_own_speed():
