@@ -1,6 +1,8 @@
 """The `faultloc` command."""
 
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
@@ -38,9 +40,11 @@ app.command()(backtest)
 app.command()(calibrate)
 
 
-@app.callback()
-def _options() -> None:
-    pass
+@app.callback(invoke_without_command=True)
+def _options(show_version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
+    if show_version:
+        print(f"faultloc {version('faultloc')}")
+        raise typer.Exit
 
 
 def main() -> None:

@@ -89,7 +89,7 @@ def _describe(suspects: tuple[Suspect, ...], fit: Fit) -> str:
         factor = 1 + value if suspect.kind in ("z", "x1", "susceptance") else np.exp(-value)
         size = f" (by about {abs(factor - 1):.0%})" if len(suspects) == 1 and abs(factor - 1) > 0.02 else ""
         way = ("high" if factor > 1 else "low") + size
-        than = ("higher" if factor > 1 else "lower") + f" than given{size}"
+        than = ("higher" if factor > 1 else "lower") + f" than expected{size}"
         return {
             "channel": f"the {subject} reads {way if size else 'wrongly'}",
             "ratio": f"the {subject} read {way}",

@@ -96,7 +96,7 @@ def test_impedances_a_fifth_too_low():
     wrong = replace(OVERHEAD, **{name: 0.8 * getattr(OVERHEAD, name) for name in names})
     verdict = STUDY.verdict(FAULT, network=replace(STUDY.network, lines=two_end(150.0, wrong).lines))
     assert_found(verdict, FAULT, 0.5)
-    assert flagged(verdict, "impedance of A-B is higher than given")
+    assert flagged(verdict, "impedance of A-B is higher than expected")
 
 
 def test_a_reactor_that_the_file_does_not_list():
