@@ -235,14 +235,17 @@ def _travel_time(pair: _Pair, echo: Match | None) -> tuple[float, float]:
     A cable's joints delay it by far more.
     """
     path = pair.ends[0].path
+    stated_sigma_s = float(np.hypot(path.travel_sigma_s, LENGTH_SIGMA * path.travel_s))
     if echo is None or echo.odds < SURE_ODDS or len(path.joints_s):
-        return path.travel_s, float(np.hypot(path.travel_sigma_s, LENGTH_SIGMA * path.travel_s))
+        return path.travel_s, stated_sigma_s
     trips = zip(echo.trips_s, (-pair.lag_s, pair.lag_s), strict=True)
     # Of two round trips, one that ends within the first wave's ringing is not to be trusted.
     least_s = min(FIRST_WAVE_S, max(trip_s or 0.0 for trip_s in echo.trips_s))
     measured_s = float(np.mean([trip_s + lag_s for trip_s, lag_s in trips if trip_s and trip_s >= least_s]))
     sigma_s = float(np.hypot(pair.sigma_s, echo.sigma_s))
-    return (path.travel_s if abs(measured_s - path.travel_s) < sigma_s else measured_s), sigma_s
+    if (apart_s := abs(measured_s - path.travel_s)) >= sigma_s:
+        return measured_s, sigma_s
+    return path.travel_s, max(apart_s, (sigma_s**-2 + stated_sigma_s**-2) ** -0.5)
 
 
 def _only(placed: list[Estimate], event: Event) -> Estimate | Refusal:
