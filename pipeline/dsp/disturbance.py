@@ -59,9 +59,11 @@ def is_fault(volts: Shift | None, amps: Shift | None, cycles: float, cleared: bo
     if not rose and (during < DEAD * before).any():
         return False  # a pole opened
     added = np.abs(amps.change)
-    if cycles > 4 and amps.residual[added.argmax()] > INRUSH * added.max() and (sag is None or sag < 2 * DEEP_SAG):
-        return False
     from_nothing = before.min() < max(IDLE * during.max(), DEAD * before.max())
+    tripped = cleared and cycles < TRIPPED_CYCLES
+    distorted = cycles > 4 and amps.residual[added.argmax()] > INRUSH * added.max()
+    if distorted and (from_nothing or not tripped) and (sag is None or sag < 2 * DEEP_SAG):
+        return False  # inrush; on top of load and soon cleared, it is rather a fault that was changing
     lasting = cycles > LASTING_CYCLES and not cleared and volts is not None and not volts.unbalanced
     if lasting and (from_nothing or not rose):
         return False  # a motor starting, or a step of the supply
@@ -69,7 +71,6 @@ def is_fault(volts: Shift | None, amps: Shift | None, cycles: float, cleared: bo
         return True
     if amps.unbalanced and _unbalance(amps.during) < _unbalance(amps.before):
         return False  # an open pole closed
-    tripped = cleared and cycles < TRIPPED_CYCLES
     uneven_sag = sag is not None and sag > 2 * SAG and during.min() < during.max() / 2
     if from_nothing and not uneven_sag and not (tripped and (sag is None or sag > SAG)):
         return False  # something healthy was energised

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...records import Estimate, Event, Network, Refusal
+from ...records import Estimate, Event, Line, Network, Refusal
 from ..dsp.fault_type import phases_of
 from ..dsp.missing import filled
+from .fit import Fit
 from .reading import Reading
 from .setting import Setting
 
@@ -37,9 +38,17 @@ def locate_double_circuit(event: Event, network: Network) -> Estimate | Refusal 
             return Refusal(
                 METHOD, "Both circuits carry the same current: the fault is at the far end, or beyond.", line.id
             )
+        if not loop_holds(fit := setting.solver(line, "tied").solve(), line, own.bus):
+            return Refusal(METHOD, "The loop of the two circuits gives no distance, as near the far end.", line.id)
         reason = f"At {own.bus}, {line.id} carries more fault current than {beside}, which stands in for the far end."
-        return setting.answer(METHOD, reason, setting.solver(line, "tied").solve())
+        return setting.answer(METHOD, reason, fit)
     return None
+
+
+def loop_holds(fit: Fit, line: Line, bus: str) -> bool:
+    """At the far end the loop's equations vanish whatever the currents, so a fit that ends up there shows nothing."""
+    share = fit.km / line.length_km
+    return fit.settled and (1 - share if bus == line.from_bus else share) > ALIKE
 
 
 def _difference(own: Reading, other: Reading) -> float:

@@ -1,6 +1,7 @@
 """A line from the records of one end."""
 
 from ...records import Estimate, Event, Network, Refusal
+from .double_circuit import loop_holds
 from .setting import Setting
 
 METHOD = "one-end"
@@ -24,6 +25,8 @@ def locate_one_end(event: Event, network: Network) -> Estimate | Refusal | None:
     setting = setting.at([bus])
     parallel = setting.parallel(line)
     fit = setting.solver(line, parallel, setting.sources()).solve()
+    if parallel == "tied" and not loop_holds(fit, line, bus):
+        fit = setting.solver(line, "loose", setting.sources()).solve()
     beyond_km = -fit.km if far == line.from_bus else fit.km - line.length_km
     if far in setting.view.zone.junctions and beyond_km > -fit.sigma_km:
         legs = " or ".join(other.id for other in network.lines_at(far) if other != line)

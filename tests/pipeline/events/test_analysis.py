@@ -5,6 +5,7 @@ import pytest
 from line_ends import QUIET, Study, spoil
 from simulated import Fault, FaultStage, two_end
 
+from faultloc.pipeline.dsp.disturbance import Shift, is_fault
 from faultloc.pipeline.events.analysis import NO_HEALTHY_CYCLE, analyse
 from faultloc.records.event import Feed, Trace
 
@@ -85,6 +86,12 @@ def test_inrush_is_no_fault():
     peaks = np.maximum(np.cos(100 * np.pi * time_s + np.pi * np.array([[1], [0.3], [1.6]])) - 0.4, 0) * (time_s > 0)
     inrush = peaks * np.exp(-time_s / 0.4) * [[3000], [-1500], [-900]]
     assert not analyse(spoil(trace, "currents", lambda rows: rows + inrush)).is_fault
+
+
+@pytest.mark.parametrize("cleared", [True, False])
+def test_a_distorted_current_on_top_of_load_is_a_changing_fault_if_it_is_soon_cleared(cleared):
+    volts, amps = Shift(VOLTS, 0.95 * VOLTS, np.zeros(3)), Shift(LOAD, 4 * LOAD, np.full(3, 500.0))
+    assert is_fault(volts, amps, cycles=5.0, cleared=cleared) == cleared
 
 
 def test_a_record_of_nothing_has_no_inception():

@@ -176,6 +176,12 @@ def test_the_double_circuit_method_gives_way_at_the_far_end():
     assert verdict.status != "located" or verdict.place.distance_high_km == 100
 
 
+@pytest.mark.parametrize(("km", "fault_type"), [(95.0, "AG"), (96.0, "BCG"), (97.0, "CG"), (98.0, "BG")])
+def test_near_the_far_end_of_a_double_circuit_there_is_still_a_distance(km, fault_type):
+    place = Study(double_circuit(), ROUGH).verdict(Fault("S-R-1", km, fault_type, 10.0), "S").place
+    assert place.line == "S-R-1" and place.distance_low_km <= km <= place.distance_high_km
+
+
 def test_the_double_circuit_method_gives_way_when_the_other_circuit_is_out():
     network = double_circuit()
     fault = Fault("S-R-1", 60.0, "AG", 5.0)
