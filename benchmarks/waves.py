@@ -57,6 +57,7 @@ def trials(count: int, seed: int, network: Network) -> list[dict]:
         km, kind, ohm = rng.uniform(0.02, 0.98) * line.length_km, str(rng.choice(TYPES)), rng.uniform(0, 7) ** 2
         whole = event_of(simulator, Fault(line.id, km, kind, ohm, rng.uniform(15, 165)), seed=number)
         one = replace(whole, observations=tuple(seen for seen in whole.observations if seen.trace.bus == "A"))
+        # Early and late in turn, by 4 to 40 % of the travel time.
         late_ns = round((-1) ** number * (0.04 + 0.006 * (number % 60)) * length_km / 3e5 * 1e9)
         for case, event, file in (
             ("two ends", whole, listed),

@@ -1,7 +1,6 @@
 """The `faultloc` command."""
 
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -43,6 +42,8 @@ app.command()(calibrate)
 @app.callback(invoke_without_command=True)
 def _options(show_version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
     if show_version:
+        from importlib.metadata import version
+
         print(f"faultloc {version('faultloc')}")
         raise typer.Exit
 

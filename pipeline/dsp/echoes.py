@@ -16,6 +16,10 @@ CLUTTER_WINDOW_S = 250e-6
 """Several times the ringing, so that one echo does not count as its own background."""
 LEAST_CLUTTER = 0.012
 """Of the first wave. Towers, transpositions and the earth mode give echoes of this size on any line."""
+BLIND_SHARE = 0.55
+"""Of the first wave's stretch. Up to here its tapered window still takes in nearly all of an echo."""
+SOON_WIDTHS, LATER_WIDTHS = (5, 15), (100, 300)
+"""After a front, in echo widths: when a bus's capacitance has charged, and when its inductance carries the current."""
 COLLAPSES, PERSISTS = 0.4, 0.7
 """Of a current wave's peak. At a soft bus it only charges the capacitance, and at a stiff one it flows on."""
 
@@ -70,7 +74,7 @@ def find_echoes(samples: np.ndarray, rate_hz: float, front: Front, longest_s: fl
     around = int(max(CLUTTER_WINDOW_S, 50 * width_s) / step_s) | 1
     clutter = np.hypot(1.48 * median_filter(abs(height), around, mode="reflect"), LEAST_CLUTTER)
     delay_s = np.arange(len(train)) * step_s
-    return Echoes(delay_s, np.where(delay_s > 6 * width_s, height, 0.0), clutter, width_s, 0.55 * first_wave_s)
+    return Echoes(delay_s, np.where(delay_s > 6 * width_s, height, 0.0), clutter, width_s, BLIND_SHARE * first_wave_s)
 
 
 def bus_stiffness(currents: np.ndarray, rate_hz: float, front_s: float, width_s: float) -> int:
@@ -79,7 +83,7 @@ def bus_stiffness(currents: np.ndarray, rate_hz: float, front_s: float, width_s:
     Behind a high-pass filter every wave collapses. Only in an unfiltered record is the current up again later.
     """
     start = max(0, round((front_s - 100 * width_s) * rate_hz))
-    modes = aerial_modes(currents[:, start : round((front_s + 300 * width_s) * rate_hz)])
+    modes = aerial_modes(currents[:, start : round((front_s + LATER_WIDTHS[1] * width_s) * rate_hz)])
     widths = ((start + np.arange(modes.shape[1])) / rate_hz - front_s) / width_s
     if widths[0] > -50 or widths[-1] < 200:
         return 0
@@ -87,7 +91,9 @@ def bus_stiffness(currents: np.ndarray, rate_hz: float, front_s: float, width_s:
     slope, offset = np.polyfit(widths[before], modes[:, before].T, 1)
     change = modes.T - np.outer(widths, slope) - offset
     peak = np.linalg.norm(change[abs(widths) < 5], axis=1).max()
-    soon, later = (np.linalg.norm(change[(widths > a) & (widths < b)].mean(axis=0)) for a, b in ((5, 15), (100, 300)))
+    soon, later = (
+        np.linalg.norm(change[(widths > a) & (widths < b)].mean(axis=0)) for a, b in (SOON_WIDTHS, LATER_WIDTHS)
+    )
     if later < PERSISTS * peak:
         return 0
     return 1 if soon > PERSISTS * peak else -1 if soon < COLLAPSES * peak else 0

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .fault_type import PAIRS, PHASES
+
 BLOCK_S = 50e-6
 """Currents are averaged over this, which is longer than the instrument transformers ring."""
 BEFORE_BLOCKS, AFTER_BLOCKS, FEWEST_BLOCKS = 40, 100, 10
@@ -13,6 +15,8 @@ EARTH_MODE = 0.15
 """The least residual current of an earth fault, whose earth mode the soil damps."""
 NOTHING = 0.05
 """What a phase or the earth carries when it has no part in the fault."""
+TAKES_PART = 0.15
+"""The least that the third phase of a three-phase fault has built up to, if it is to be told from a healthy one."""
 HEALTHY_SHARE = 0.4
 """Of the weaker faulted phase: the most that the healthy one carries in an earth fault of two."""
 UNFILTERED = 5.0
@@ -47,14 +51,14 @@ def _pattern(rows: np.ndarray, swells: bool) -> str | None:
     phases = np.linalg.norm(rows, axis=1)
     opposite = np.linalg.norm(np.roll(rows, 1, axis=0) - np.roll(rows, 2, axis=0), axis=1)
     earth, largest = np.linalg.norm(rows.sum(axis=0)), opposite.max()
-    pair = ("BC", "CA", "AB")[phases.argmin()]
+    pair = PAIRS[phases.argmin()]
     alike = SWELLS_ALIKE if swells else HEALTHY_ALIKE
     if opposite[phases.argmax()] < alike * largest and earth > EARTH_MODE * largest:
-        return "ABC"[phases.argmax()] + "G"
+        return PHASES[phases.argmax()] + "G"
     if max(phases.min(), earth) < NOTHING * largest:
         return pair
     if swells and earth > EARTH_MODE * largest and phases.min() < HEALTHY_SHARE * np.median(phases):
         return pair + "G"
-    if swells and earth < NOTHING * largest and phases.min() > 3 * NOTHING * largest:
+    if swells and earth < NOTHING * largest and phases.min() > TAKES_PART * largest:
         return "ABC"
     return None

@@ -15,6 +15,8 @@ GIVEN_SIGMA = 0.002
 """Of a stated speed: sag, and so the conductor's length, changes with load and weather."""
 DEFAULT_SIGMA = 0.007
 """Overhead lines lie between 0.97 and 0.998 of the speed of light."""
+LENGTH_SIGMA = 0.005
+"""How far a line's stated length may be from its conductors', beyond what the speed allows for."""
 CABLE_SIGMA = 0.08
 """A cable's inductance at power frequency depends on how its sheaths are bonded; a wave's does not."""
 SLOWEST_OVERHEAD_KM_PER_S = 0.8 * LIGHT_KM_PER_S
@@ -39,6 +41,11 @@ class WavePath:
     @property
     def travel_sigma_s(self) -> float:
         return float(self.sigmas @ np.diff(self.edges_s))
+
+    @property
+    def stated_sigma_s(self) -> float:
+        """Of the travel time, with the doubt about the line's length counted too."""
+        return float(np.hypot(self.travel_sigma_s, LENGTH_SIGMA * self.travel_s))
 
     @property
     def joints_s(self) -> np.ndarray:
@@ -78,9 +85,9 @@ def wave_path(line: Line, nominal_hz: float) -> WavePath:
 def _speed(section: Section, nominal_hz: float) -> tuple[float, float]:
     if section.wave_km_per_s is not None:
         return section.wave_km_per_s, GIVEN_SIGMA
-    if isinstance(section.constants, Geometry):  # an overhead line, whose x1 includes flux that a front does not see
-        return DEFAULT_KM_PER_S, DEFAULT_SIGMA
-    if susceptance_is_assumed(section.constants) and getattr(section.constants, "b1_us_per_km", None) is None:
+    given = section.constants
+    # Tower geometry means an overhead line, whose x1 includes flux inside the conductors that a front does not see.
+    if isinstance(given, Geometry) or (susceptance_is_assumed(given) and getattr(given, "b1_us_per_km", None) is None):
         return DEFAULT_KM_PER_S, DEFAULT_SIGMA
     z, y = (sequence_values(matrix)[0] for matrix in per_km(section, nominal_hz))
     speed = 2 * np.pi * nominal_hz / np.sqrt(z.imag * y.imag) if z.imag * y.imag > 0 else np.inf

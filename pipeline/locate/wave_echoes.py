@@ -32,8 +32,8 @@ MODE_SPREAD = 0.003
 """Of a round trip. An untransposed line's two aerial modes differ in speed, and an echo may ride the slower one."""
 FAR_ECHO_WEIGHT = 0.7
 """Echoes from the lines behind a bus have the far end's polarity too, so one such echo proves less."""
-LENGTH_SIGMA = 0.005
-"""How far a line's stated length may be from its conductors', beyond what the speed allows for."""
+LOBE_SPREAD = 0.01
+"""Of its delay. Skin effect and the buses smear an echo into lobes of either sign, which lie this far apart."""
 EARTH_MODE_SPEEDS = (0.62, 0.92)
 """Of the aerial speed. The earth mode's echo comes this much later, and the fault turns part of it aerial."""
 EARTH_MODE_DOUBT, NEIGHBOUR_DOUBT = 0.4, 0.7
@@ -67,7 +67,7 @@ def match_echoes(ends: Sequence[WaveEnd], network: Network) -> list[Match]:
     line, path = ends[0].line, ends[0].path
     width_s = max(end.echoes.width_s for end in ends)
     round_s = 2 * path.travel_s
-    round_sigma_s = float(np.linalg.norm([2 * path.travel_sigma_s, LENGTH_SIGMA * round_s, width_s]))
+    round_sigma_s = float(np.hypot(2 * path.stated_sigma_s, width_s))
     delay_s = np.arange(0, round_s + 2 * round_sigma_s, width_s / 8)
     doubts = EARTH_MODE_DOUBT * np.all([_follows_an_echo(end, delay_s) for end in ends], axis=0)
     doubts[np.all([_comes_from_behind(end, delay_s, network) for end in ends], axis=0)] = NEIGHBOUR_DOUBT
@@ -82,7 +82,7 @@ def match_echoes(ends: Sequence[WaveEnd], network: Network) -> list[Match]:
                 trip_s = float(delay_s[peak])
                 others = peaks[1 - side]
                 if len(ends) == 1:  # one pulse is not two echoes, whatever its side lobes show
-                    others = others[abs(delay_s[others] - trip_s) > 3 * width_s + 0.01 * trip_s]
+                    others = others[abs(delay_s[others] - trip_s) > 3 * width_s + LOBE_SPREAD * trip_s]
                 gains = (1 - doubts[others]) * odds[1 - side][others]
                 gains -= 0.5 * ((trip_s + delay_s[others] - round_s) / round_sigma_s) ** 2
                 gain = gains.max(initial=0.0)

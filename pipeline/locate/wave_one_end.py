@@ -6,7 +6,7 @@ import numpy as np
 
 from ...records import Estimate, Event, Network, Refusal
 from . import natural_frequency, wave_two_end
-from .wave_echoes import LENGTH_SIGMA, RIVAL_ODDS, SURE_ODDS, Match, crossed_the_line, echo_marks, match_echoes
+from .wave_echoes import RIVAL_ODDS, SURE_ODDS, Match, crossed_the_line, echo_marks, match_echoes
 from .wave_ends import (
     WaveEnd,
     came_by_another_line,
@@ -102,5 +102,5 @@ def _sigmas(ends: list[WaveEnd], match: Match) -> dict[str, float]:
     sigmas = {"echo times": match.sigma_s / (2 * path.travel_s)}
     if match.travel_s is None:
         measured = match.share if match.trips_s[1] is None else 1 - match.share
-        sigmas["wave speed"] = measured * float(np.hypot(path.travel_sigma_s / path.travel_s, LENGTH_SIGMA))
+        sigmas["wave speed"] = measured * path.stated_sigma_s / path.travel_s
     return sigmas

@@ -7,7 +7,7 @@ import numpy as np
 from ...records import Estimate, Event, Network, Refusal
 from ..dsp.echoes import FIRST_WAVE_S
 from ..dsp.fronts import CLEAN_CONTRAST, first_front
-from .wave_echoes import CLEAR_ECHO, LENGTH_SIGMA, SURE_ODDS, Match, echo_marks, match_echoes
+from .wave_echoes import CLEAR_ECHO, SURE_ODDS, Match, echo_marks, match_echoes
 from .wave_ends import (
     WaveEnd,
     came_by_another_line,
@@ -59,8 +59,7 @@ class _Pair:
     @property
     def slack_s(self) -> float:
         """One standard deviation of the lag of a wave that ran the whole line."""
-        path = self.ends[0].path
-        return float(np.linalg.norm([self.sigma_s, path.travel_sigma_s, LENGTH_SIGMA * path.travel_s]))
+        return float(np.hypot(self.sigma_s, self.ends[0].path.stated_sigma_s))
 
     @property
     def ran_the_line(self) -> bool:
@@ -235,9 +234,8 @@ def _travel_time(pair: _Pair, echo: Match | None) -> tuple[float, float]:
     A cable's joints delay it by far more.
     """
     path = pair.ends[0].path
-    stated_sigma_s = float(np.hypot(path.travel_sigma_s, LENGTH_SIGMA * path.travel_s))
     if echo is None or echo.odds < SURE_ODDS or len(path.joints_s):
-        return path.travel_s, stated_sigma_s
+        return path.travel_s, path.stated_sigma_s
     trips = zip(echo.trips_s, (-pair.lag_s, pair.lag_s), strict=True)
     # Of two round trips, one that ends within the first wave's ringing is not to be trusted.
     least_s = min(FIRST_WAVE_S, max(trip_s or 0.0 for trip_s in echo.trips_s))
@@ -245,7 +243,7 @@ def _travel_time(pair: _Pair, echo: Match | None) -> tuple[float, float]:
     sigma_s = float(np.hypot(pair.sigma_s, echo.sigma_s))
     if (apart_s := abs(measured_s - path.travel_s)) >= sigma_s:
         return measured_s, sigma_s
-    return path.travel_s, max(apart_s, (sigma_s**-2 + stated_sigma_s**-2) ** -0.5)
+    return path.travel_s, max(apart_s, (sigma_s**-2 + path.stated_sigma_s**-2) ** -0.5)
 
 
 def _only(placed: list[Estimate], event: Event) -> Estimate | Refusal:

@@ -56,10 +56,14 @@ def test_behind_a_high_pass_filter_the_type_is_named_only_where_the_waves_show_i
     assert locate_wave_two_end(filtered, NETWORK).fault_type == shown
 
 
-@pytest.mark.parametrize("angle_deg", range(0, 180, 30))
-def test_a_second_faulted_phase_is_not_missed_for_sending_no_wave(angle_deg):
-    found = locate_wave_two_end(event_of(SIMULATOR, Fault("A-B", 41.0, "BCG", 5.0, angle_deg)), NETWORK)
-    assert found.fault_type in ("BCG", None)
+@pytest.mark.parametrize(("km", "fault_type"), [(41.0, "AG"), (9.0, "BC"), (127.0, "ABC")])
+def test_an_unfiltered_record_shows_the_type(km, fault_type):
+    assert locate_wave_two_end(event(km, fault_type), NETWORK).fault_type == fault_type
+
+
+def test_a_second_faulted_phase_is_not_missed_for_sending_no_wave():
+    faults = (Fault("A-B", 41.0, "BCG", 5.0, angle_deg) for angle_deg in range(0, 180, 30))
+    assert {locate_wave_two_end(event_of(SIMULATOR, fault), NETWORK).fault_type for fault in faults} - {None} == {"BCG"}
 
 
 def test_whole_hours_between_the_clocks_are_ignored_and_flagged():
