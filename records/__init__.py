@@ -4,7 +4,7 @@ from .calibration import Calibration, Infeed, RemainingError, Scatter
 from .constants import Conductor, Constants, Geometry, Matrix, MatrixConstants, SequenceConstants
 from .errors import InputError
 from .estimate import Estimate, Mark, MarkKind, Refusal, Status, Verdict
-from .event import DISTURBANCES, BayWaveforms, Event, Observation, Stage, Trace
+from .event import DISTURBANCES, BayWaveforms, Event, Observation, OtherChannel, Stage, Trace
 from .flags import Code, Flag, about, as_flag, has_code
 from .network import (
     Bay,
@@ -12,10 +12,12 @@ from .network import (
     ChannelRef,
     Correction,
     Coupling,
+    DistanceZone,
     Inverter,
     Line,
     Load,
     Network,
+    Protection,
     Reactor,
     Recorder,
     Section,
@@ -26,7 +28,8 @@ from .network import (
     Transformer,
     Trip,
 )
+from .operations import Conduction, Operation, PoleCurrents
 from .recording import Channel, ChannelSet, Quantity, Recording, Rotation, StatusChannel, Triple
 
 __all__ = ["Channel", "Estimate", "Event", "InputError", "Line", "Network", "Observation", "Recording", "Refusal"]
-__all__ += ["Stage", "Verdict"]
+__all__ += ["Operation", "Stage", "Verdict"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from .flags import has_code
+from .operations import Operation
 
 MarkKind = Literal["phasors", "transient", "first-wave", "echo", "ringing"]
 Status = Literal["located", "section", "external", "no_fault", "unlocated"]
@@ -77,6 +78,8 @@ class Verdict:
     attempts: tuple[Estimate | Refusal, ...] = ()
     disturbance: str | None = None
     """For `no_fault`: what it was instead, if the records show it."""
+    operations: tuple[Operation, ...] = ()
+    """Of each line end that recorded currents."""
 
     @property
     def faulted_lines(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .estimate import Estimate
 from .flags import has_code
+from .operations import PoleCurrents
 from .recording import Rotation, StatusChannel
 
 DISTURBANCES = {
@@ -51,6 +52,19 @@ class BayWaveforms:
     """The sets whose sum is `currents`, for a line between two breakers."""
     other_currents: tuple[np.ndarray, ...] = ()
     """Where `currents` is a guess: the other sets that may be the line's, or a part of it."""
+    vt_ratio: float | None = None
+    ct_ratio: float | None = None
+    """Primary over secondary, where the record says."""
+
+
+@dataclass(frozen=True, eq=False)
+class OtherChannel:
+    """An analogue channel that belongs to no bay, kept to be looked at. It is in primary values if `ratio` is given."""
+
+    name: str
+    unit: str
+    values: np.ndarray
+    ratio: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +87,7 @@ class Trace:
     flags: tuple[str, ...] = ()
     sampled_hz: float | None = None
     """The recorder's own rate, where that is too slow to work with and was raised to `rate_hz`."""
+    others: tuple[OtherChannel, ...] = ()
 
     @property
     def step_s(self) -> float:
@@ -121,6 +136,8 @@ class Observation:
     """With no fault, what it was instead: one of `DISTURBANCES`."""
     other_inceptions_s: tuple[float, ...] = ()
     """Instants near `inception_s` at which something else began, which may have been the fault."""
+    poles: tuple[PoleCurrents, ...] = ()
+    """Of each bay with phase currents. They cover the whole record, also where the trace has been cropped."""
 
     @property
     def fault_type(self) -> str | None:

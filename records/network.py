@@ -61,6 +61,11 @@ class Line:
     def buses(self) -> tuple[str, str]:
         return self.from_bus, self.to_bus
 
+    @property
+    def kvs(self) -> list[float]:
+        """Its nominal voltage, unless the network file has yet to give it."""
+        return [self.kv] if self.kv else []
+
     def far_bus(self, bus: str) -> str:
         return self.to_bus if bus == self.from_bus else self.from_bus
 
@@ -187,6 +192,30 @@ class Correction:
 
 
 @dataclass(frozen=True)
+class DistanceZone:
+    """A distance relay's zone, in primary ohms: a mho circle, or with a resistive reach a quadrilateral."""
+
+    name: str
+    reach_ohm: float
+    angle_deg: float | None = None
+    """By default the line's."""
+    resistive_reach_ohm: float | None = None
+    reverse: bool = False
+
+
+@dataclass(frozen=True)
+class Protection:
+    """A bay's breaker and relay. Status channels that are not named are found by their names."""
+
+    breaker_cycles: float = 3.0
+    pickup: tuple[str, ...] = ()
+    trip: tuple[str, ...] = ()
+    breaker: tuple[str, ...] = ()
+    reclose: tuple[str, ...] = ()
+    zones: tuple[DistanceZone, ...] = ()
+
+
+@dataclass(frozen=True)
 class Bay:
     """The channels of one line end. Those left None are found from the record."""
 
@@ -197,6 +226,7 @@ class Bay:
     residual_current: ChannelRef | None = None
     voltage_correction: Correction | None = None
     current_correction: Correction | None = None
+    protection: Protection = Protection()
 
     @property
     def current_sets(self) -> tuple[Three, ...]:
@@ -263,6 +293,13 @@ class Network:
     def find_line(self, line_id: str | None) -> Line | None:
         return self._lines.get(line_id or "")
 
+    def protection_of(self, recorder_name: str, line_id: str | None) -> Protection:
+        return self._protections.get((recorder_name, line_id or "")) or Protection()
+
+    @cached_property
+    def _protections(self) -> dict[tuple[str, str], Protection]:
+        return {(one.name, bay.line): bay.protection for one in self.recorders for bay in one.bays}
+
     def bus(self, bus_id: str) -> Bus:
         return self._buses.get(bus_id) or Bus(bus_id)
 
@@ -294,7 +331,7 @@ class Network:
 
     def kvs_at(self, bus_id: str) -> list[float]:
         lines = (*self.lines_at(bus_id), *filter(None, [self.tapped_at(bus_id)]))
-        return [line.kv for line in lines] or [one.kv_at(bus_id) for one in self.transformers_at(bus_id)]
+        return [kv for line in lines for kv in line.kvs] or [one.kv_at(bus_id) for one in self.transformers_at(bus_id)]
 
     @cached_property
     def _tapped(self) -> dict[str, Line]:

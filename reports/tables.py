@@ -1,4 +1,4 @@
-"""The Parquet tables `events`, `estimates`, `records` and `changes`."""
+"""The Parquet tables `events`, `estimates`, `records`, `operations` and `changes`."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -29,6 +29,8 @@ COLUMNS = {
     "estimates": """event_id method line distance_km distance_low_km distance_high_km reason bus fault_type fault_ohm
         flags budget_causes budget_km locus_s locus_km flag_codes""",
     "records": "path status reason event_id clock_offset_s member recorder start flags archived flag_codes",
+    "operations": """event_id line bus trip_ms clearing_ms poles reclose findings evidence time pickup_ms pole_a_ms
+        pole_b_ms pole_c_ms breaker_ms dead_time_ms fault_a interrupted_a i2t_a2s""",
     "changes": """event_id changed reason earlier_status earlier_line earlier_bus earlier_distance_km
         earlier_distance_low_km earlier_distance_high_km status line bus distance_km""",
 }
@@ -36,12 +38,17 @@ FIRST_TABLES = "events", "estimates", "records"
 """A folder of the first release has only these."""
 _DISTANCES = "distance_km", "distance_low_km", "distance_high_km"
 _LISTS = "faulted_lines flags flag_codes flag_recorders records towers budget_causes budget_km locus_s locus_km"
+_LISTS += " findings evidence"
 _TIME = pa.timestamp("ns", "UTC")
 
 
 def _field(name: str) -> pa.Field:
     """A column has the same type in every table: a number if its name ends in a unit, and else mostly text."""
-    kind = pa.float64() if name.endswith(("_km", "_s", "_ohm", "latitude", "longitude")) else pa.string()
+    kind = (
+        pa.float64()
+        if name.endswith(("_km", "_s", "_ms", "_a", "_a2s", "_ohm", "latitude", "longitude"))
+        else pa.string()
+    )
     if name in _LISTS.split():
         return pa.field(name, pa.list_(kind), nullable=False)
     kind = {"time": _TIME, "start": _TIME, "changed": _TIME, "archived": pa.bool_()}.get(name, kind)
@@ -73,6 +80,7 @@ def write_tables(
             write("events", [event_row(event, network) for event in batch])
             attempts = ((event.event_id, one) for event in batch for one in event.verdict.attempts)
             write("estimates", [_estimate_row(*attempt) for attempt in attempts])
+            write("operations", [row for event in batch for row in operation_rows(event)])
         for batch in _batches(records):
             write("records", [_record_row(record) for record in batch])
         for batch in _batches(changes):
@@ -159,6 +167,13 @@ def _estimate_row(event_id: str, attempt: Estimate | Refusal) -> Row:
     row |= {"budget_causes": list(budget), "budget_km": list(budget.values())}
     row |= {"locus_s": [time_s for time_s, _ in attempt.locus], "locus_km": [km for _, km in attempt.locus]}
     return row | _place(attempt) | _flags(attempt.flags)
+
+
+def operation_rows(event: EventResult) -> Iterator[Row]:
+    for one in event.verdict.operations:
+        poles_ms = dict(zip(("pole_a_ms", "pole_b_ms", "pole_c_ms"), one.interruptions_ms, strict=True))
+        own = {"event_id": event.event_id, "time": event.time_ns, "poles": one.poles, "breaker_ms": one.breaker_ms}
+        yield vars(one) | poles_ms | own
 
 
 def _change_row(change: Change) -> Row:

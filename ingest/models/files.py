@@ -27,8 +27,8 @@ _OPENINGS = {
     "cgmes": r"(?s)\s*<.*(rdf:RDF|<!DOCTYPE)",
     "dgs": r"(?s)(\s*\*[^\n]*\n)*\s*\$\$\w+;",
     "pandapower": r'(?s)\s*\{.*(pandapower|"bus")',
-    "seq": r"(\s*@![^\n]*\n)*\s*[01]([ \t,]+(29|3\d))?[ \t,]*(/[^\n]*)?\r?\n",
-    "raw": rf"(\s*@![^\n]*\n)*\s*[01]{_NUMBER}({_NUMBER})*[ \t,]*(/[^\n]*)?\r?\n",
+    "seq": r"(\s*@![^\n]*\n)*\s*[01]([ \t,]+(29|3\d))?[ \t,]*(/[^\n]*)?\n",
+    "raw": rf"(\s*@![^\n]*\n)*\s*[01]{_NUMBER}({_NUMBER})*[ \t,]*(/[^\n]*)?\n",
 }
 
 
@@ -57,7 +57,7 @@ def _recognised(name: str, size: int, opener: Callable[[], IO[bytes]], depth: in
     with opener() as file:
         head = file.read(_HEAD_BYTES)
     if not head.startswith(b"PK\x03\x04"):
-        text = decode_text(head)
+        text = re.sub(r"\r\n?", "\n", decode_text(head))
         kind = next((kind for kind, opening in _OPENINGS.items() if re.match(opening, text)), None)
         yield from [ModelFile(name, kind, size, opener)] if kind else []
         return

@@ -74,7 +74,8 @@ def section_values(section: Section) -> dict[str, Any]:
 
 
 def bay_values(bay: Bay) -> dict[str, Any]:
-    values = _given(bay)
+    values = _given(bay) | _given(bay.protection) | {"protection": None, "zones": None}
+    values["zone"] = list(map(_given, bay.protection.zones)) or None
     for quantity in ("voltage", "current"):
         if correction := values.pop(f"{quantity}_correction", None):
             for part, phases in (("gain", correction.gain), ("shift_deg", correction.shift_deg)):

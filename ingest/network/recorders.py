@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from ...records import Bay, Correction, Recorder
+from ...records import Bay, Correction, DistanceZone, Protection, Recorder
 from ..wording import nearest, quoted
 from .table import Table
 
@@ -84,8 +84,16 @@ def _bays(recorder: Table, lines: dict[str, Table], bus: str | None) -> tuple[Ba
         line_ids.add(table["line"])
         channels = table.pick(("line", "voltages", "currents", "residual_current"))
         voltage, current = _correction(table, "voltage"), _correction(table, "current")
-        bays.append(Bay(**channels, voltage_correction=voltage, current_correction=current))
+        bays.append(
+            Bay(**channels, voltage_correction=voltage, current_correction=current, protection=_protection(table))
+        )
     return tuple(bays)
+
+
+def _protection(bay: Table) -> Protection:
+    tables = enumerate(bay.children("zone"), 1)
+    zones = (DistanceZone(**{"name": f"Zone {number}", **table.values}) for number, table in tables if table.complete)
+    return Protection(**bay.pick(("breaker_cycles", "pickup", "trip", "breaker", "reclose")), zones=tuple(zones))
 
 
 def _correction(bay: Table, quantity: str) -> Correction | None:

@@ -108,6 +108,10 @@ _OHMS = _number("primary ohms, as a number")
 _PER_KM = _number("primary ohms per km, as a number")
 _MICROSIEMENS = _number("microsiemens per km, as a number")
 _CHANNELS = Key(_list_type(_Channel, 3), 'three channel names, or numbers from 1, in phase order: ["IA", "IB", "IC"]')
+_SIGNALS = Key(
+    Annotated[tuple[_Name, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])],
+    'the name of a status channel, or a list of them: ["TRIP A", "TRIP B"]',
+)
 _GAIN = _per_phase(
     "a factor between 0.001 and 1000, negative for reversed polarity",
     Annotated[_number_type(ge=-1e3, le=1e3), AfterValidator(_not_nothing)],
@@ -277,5 +281,15 @@ TABLES: dict[str, dict[str, Key]] = {
         "voltage_shift_deg": _SHIFT,
         "current_gain": _GAIN,
         "current_shift_deg": _SHIFT,
+        "breaker_cycles": _number("the breaker's rated interrupting time in cycles, from 0.5 to 30", ge=0.5, le=30),
+        **dict.fromkeys(("pickup", "trip", "breaker", "reclose"), _SIGNALS),
+        "zone": _tables("recorder.bay.zone"),
+    },
+    "zone": {
+        "name": _NAME,
+        "reach_ohm": _required(_number("ohms along the line's angle, above 0", gt=0, le=1e4)),
+        "angle_deg": _number("degrees, from 20 to 90", ge=20, le=90),
+        "resistive_reach_ohm": _number("ohms, above 0; or leave it out for a mho circle", gt=0, le=1e4),
+        "reverse": _FLAG,
     },
 }

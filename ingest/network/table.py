@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ..wording import nearest, quoted, suggestion
 from .schema import TABLES
-from .units import SETTINGS, in_standard_units, other_keys
+from .units import in_standard_units, other_keys, settings_of
 
 _NAMING_KEYS = ("id", "lines", "station", "device", "path", "line", "bus")
 _OTHER_WORDS = {"name": "id", "voltage": "kv", "voltage_kv": "kv", "from_bus": "from", "to_bus": "to", "tz": "timezone"}
@@ -107,7 +107,7 @@ class Table:
         """Reports an unknown key. The key that was meant is then not also reported as missing."""
         known = TABLES[self.kind]
         homes = [kind for kind, keys in TABLES.items() if key in keys]
-        others = [*other_keys(self.kind), *(SETTINGS if self.kind in ("line", "section") else ())]
+        others = [*other_keys(self.kind), *settings_of(self.kind)]
         others += ("valid_from", "valid_until") if self.kind else ()
         free = [name for name in (*known, *others) if name not in raw]
         meant = _OTHER_WORDS[key] if _OTHER_WORDS.get(key) in free else nearest(key, free) or nearest(key, known)

@@ -25,6 +25,10 @@ SETTINGS = (*(f"{name}_ohm" for name in _OHMS), "b1_us", "b0_us", *sum(_POLAR, (
 """Of a line or a section: the whole length's values, and the side that its ohms are on."""
 
 
+def settings_of(kind: str) -> tuple[str, ...]:
+    return {"line": SETTINGS, "section": SETTINGS, "zone": SETTINGS[-3:]}.get(kind, ())
+
+
 @cache
 def other_keys(kind: str) -> dict[str, tuple[str, float]]:
     """For each other spelling that a table may use: the key that it stands for, and the factor."""
@@ -51,13 +55,13 @@ def in_standard_units(
     for source, value in raw.items():
         key, factor = other_keys(kind).get(source, (source, 1.0))
         put(key, value if key == source else _scaled(value, factor), source)
-    settings = {key: values.pop(key) for key in SETTINGS if key in values and kind in ("line", "section")}
+    settings = {key: values.pop(key) for key in settings_of(kind) if key in values}
     if settings:
         to_primary, length_km = _to_primary(settings, mistake), _number(values.get("length_km"))
         for key, (value, source) in _whole_length(settings, mistake).items():
             if length_km:
                 put(f"{key}_per_km", _scaled(value, 1 / length_km), source)
-        ohms = (key for key in values if key.endswith("_ohm_per_km") and to_primary != 1)
+        ohms = (key for key in values if key.endswith(("_ohm_per_km", "reach_ohm")) and to_primary != 1)
         values |= {key: _scaled(values[key], to_primary) for key in ohms}
     return values, written
 

@@ -1,11 +1,25 @@
 """Ties a recording to its recorder and bays: primary volts and amperes, on one even time axis, in UTC."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
 from ...ingest.channels import ChannelSurvey, find_sets
-from ...records import Bay, BayWaveforms, ChannelSet, Correction, Flag, InputError, Network, Recording, Trace
+from ...ingest.headers import line_settings
+from ...records import (
+    Bay,
+    BayWaveforms,
+    ChannelSet,
+    Correction,
+    Flag,
+    InputError,
+    Network,
+    OtherChannel,
+    Recording,
+    Trace,
+)
 from ..dsp.fronts import FAST_HZ
 from .recorders import UnknownRecorder, find_recorder, misfiled, record_path, start_in_utc
 from .resampling import EvenAxis, even_axis, refined
@@ -17,6 +31,10 @@ __all__ = ["UnknownRecorder", "bind", "bind_alone", "trace_axis"]
 
 _POWER_HZ = (10.0, 500.0)
 _UNCORRECTED = Correction()
+
+MOST_OTHER_VALUES = 4_000_000
+"""Of the channels that no bay uses. Beyond this, a record's further ones are not kept."""
+UNITS = {"voltage": "V", "current": "A"}
 
 
 def bind(recording: Recording, network: Network) -> Trace:
@@ -31,7 +49,7 @@ def bind(recording: Recording, network: Network) -> Trace:
     wirer = Wirer(builder.survey)
     if recorder.bays:
         wired = zip(recorder.bays, wirer.bays(recorder, network), strict=True)
-        bays = [builder.waveforms(wiring, [network.line(bay.line).kv], bay) for bay, wiring in wired]
+        bays = [builder.waveforms(wiring, network.line(bay.line).kvs, bay) for bay, wiring in wired]
     else:
         kvs = network.kvs_at(recorder.bus)
         bays = [builder.waveforms(wirer.bus(kvs), kvs)]
@@ -108,7 +126,22 @@ class _Builder:
             header=recording.header,
             flags=tuple(dict.fromkeys([*recording.flags, *self.axis.flags, *flags, *self.flags])),
             sampled_hz=self.axis.coarse and self.axis.coarse.rate_hz,
+            others=tuple(self._others()),
         )
+
+    def _others(self) -> Iterator[OtherChannel]:
+        used = {mix[0][0] for mixes, _, _ in self._waves for mix in mixes if len(mix) == 1}
+        unused = (channel for index, channel in enumerate(self.recording.analog) if index not in used)
+        for channel in islice(unused, MOST_OTHER_VALUES // max(self.axis.count, 1)):
+            values = self.axis.resample(channel.values, channel.skew_s).astype(np.float32)
+            if channel.quantity and channel.to_primary:
+                yield OtherChannel(channel.name, UNITS[channel.quantity], values * channel.to_primary, channel.ratio)
+            else:
+                yield OtherChannel(channel.name, channel.unit, values)
+
+    def _ratio(self, mixes: tuple[Mix, ...], setting: str) -> float | None:
+        own = self.recording.analog[mixes[0][0][0]].ratio if mixes else None
+        return own or getattr(line_settings(self.recording.header) if self.recording.header else None, setting, None)
 
     def waveforms(self, wiring: Wiring, kvs: list[float], bay: Bay | None = None) -> BayWaveforms:
         line = bay.line if bay else None
@@ -145,6 +178,8 @@ class _Builder:
             three_wire=wiring.three_wire,
             breaker_currents=sets(wiring.breaker_currents),
             other_currents=sets(wiring.other_currents),
+            vt_ratio=self._ratio(wiring.voltages, "vt_ratio"),
+            ct_ratio=self._ratio(wiring.currents or wiring.residual_current, "ct_ratio"),
             nominal_v=min(kvs) * 1e3 / 3**0.5 if kvs and scale.trusted and not unknown else None,
         )
 

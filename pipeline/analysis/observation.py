@@ -1,9 +1,11 @@
 """What one record shows: the frequency, the rotation, the inception, and the course of the fault."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-from ...records import Flag, Observation, Trace, has_code
+from ...records import Flag, Observation, PoleCurrents, Trace, has_code
 from ..dsp.fronts import FAST_HZ, first_front_s
+from ..dsp.poles import pole_currents
 from .detection import detect
 from .frequency import first_look
 from .traces import averaged, channel_sets, cropped, mended
@@ -21,6 +23,8 @@ def analyse(trace: Trace, crop: bool = True) -> Observation:
     observation = first_look(mended(slow) if slow.duration_s else slow)
     plain = Observation(trace, trace.nominal_hz, trace.rotation or "ABC")
     observation = replace(detect(observation), trace=trace) if observation else plain
+    if observation is not plain:
+        observation = replace(observation, poles=tuple(_poles(observation, slow)))
     if fast and (observation.inception_s is None or has_code(observation.flags, "fault-unclear")):
         observation = _first_wave(observation)
     elif observation is plain and channel_sets(trace):
@@ -28,6 +32,13 @@ def analyse(trace: Trace, crop: bool = True) -> Observation:
         why = "the record is under two cycles long" if short else "no channel shows a wave at the power frequency"
         observation = replace(plain, flags=(Flag("no-waveforms", why),))
     return cropped(observation, (KEPT_FAST_CYCLES if fast else KEPT_CYCLES) / trace.nominal_hz) if crop else observation
+
+
+def _poles(observation: Observation, trace: Trace) -> Iterator[PoleCurrents]:
+    for bay in trace.bays:
+        if bay.line is not None and bay.currents is not None:
+            times = trace.rate_hz, observation.frequency_hz, observation.inception_s or 0.0
+            yield pole_currents(bay.line, bay.currents, *times)
 
 
 def _first_wave(observation: Observation) -> Observation:

@@ -5,8 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...records import BayWaveforms, Observation, Stage, Trace
+from ...records import BayWaveforms, Observation, PoleCurrents, Stage, Trace
+from ..dsp.fronts import FAST_HZ
 from ..dsp.missing import repeated_across_gaps
+
+KEPT_S = 2.0
+"""After the inception: a cropped trace keeps a reclosure that comes within this."""
 
 
 def channel_sets(trace: Trace) -> list[np.ndarray]:
@@ -33,6 +37,8 @@ def cropped(observation: Observation, margin_s: float) -> Observation:
     trace = observation.trace
     begin_s = observation.inception_s or 0.0
     end_s = max([begin_s, observation.end_s or 0.0, *(stage.end_s for stage in observation.reclosure)])
+    moves_s = (one.start_s for bay in observation.poles for phase in bay.phases for one in phase)
+    end_s = max([end_s, *(time_s for time_s in moves_s if time_s < begin_s + KEPT_S and trace.rate_hz < FAST_HZ)])
     first, last = max(int((begin_s - margin_s) * trace.rate_hz), 0), int((end_s + margin_s) * trace.rate_hz)
     if first == 0 and all(values.shape[-1] <= last for values in channel_sets(trace)):
         return observation
@@ -41,10 +47,18 @@ def cropped(observation: Observation, margin_s: float) -> Observation:
     def earlier(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
         return tuple(replace(stage, start_s=stage.start_s - cut_s, end_s=stage.end_s - cut_s) for stage in stages)
 
+    def shifted(bay: PoleCurrents) -> PoleCurrents:
+        times = "start_s", "end_s", "heavy_until_s"
+        phases = (
+            tuple(replace(c, **{key: getattr(c, key) - cut_s for key in times}) for c in own) for own in bay.phases
+        )
+        return replace(bay, duration_s=bay.duration_s - cut_s, phases=tuple(phases))
+
     trace = replace(
         _transformed(trace, lambda values: values[..., first:last].copy()),
         start_ns=None if trace.start_ns is None else trace.start_ns + round(cut_s * 1e9),
         status=tuple(replace(one, toggles_s=tuple(t - cut_s for t in one.toggles_s)) for one in trace.status),
+        others=tuple(replace(one, values=one.values[first:last].copy()) for one in trace.others),
     )
     return replace(
         observation,
@@ -54,6 +68,7 @@ def cropped(observation: Observation, margin_s: float) -> Observation:
         stages=earlier(observation.stages),
         other_inceptions_s=tuple(time_s - cut_s for time_s in observation.other_inceptions_s),
         reclosure=earlier(observation.reclosure),
+        poles=tuple(map(shifted, observation.poles)),
     )
 
 

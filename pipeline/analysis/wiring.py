@@ -79,7 +79,7 @@ class Wirer:
             triads = self.survey.triads("voltage")
             own = lines.naming(bay, triads) or [triad for triad in triads if not lines.named_in(triad.title)]
             title = next((self.survey.title(index) for mix in currents for index, _ in mix if len(own) > 1), "")
-            voltages = self._voltages(f'line "{bay.line}"', [network.line(bay.line).kv], title, own)
+            voltages = self._voltages(f'line "{bay.line}"', network.line(bay.line).kvs, title, own)
             wirings.append(replace(self._with_voltages(voltages, currents, residual), **sets))
         return wirings
 

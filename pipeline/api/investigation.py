@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from ...records import Event, Flag, InputError, Network, Recording, Trace, Verdict
 from ...records.evidence import Chart
+from ...records.results import EventResult
 from ..analysis.binding import bind
 from ..analysis.observation import analyse
 from ..analysis.recorders import UnknownRecorder, find_recorder, record_path
@@ -52,6 +53,16 @@ class Finding:
         columns = ESTIMATE_COLUMNS.split()
         rows = [[getattr(attempt, name, None) for name in columns] for attempt in self.verdict.attempts]
         return pandas.DataFrame(rows, columns=columns)
+
+    @property
+    def operations(self) -> "pandas.DataFrame":
+        """One row for each line end that recorded currents, as in the table `operations`."""
+        import pandas
+
+        from ...reports.tables import SCHEMAS, operation_rows
+
+        rows = operation_rows(EventResult(self.event.event_id, self.event.time_ns, self.verdict))
+        return pandas.DataFrame(list(rows), columns=SCHEMAS["operations"].names).drop(columns="time")
 
     @property
     def plots(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from ...ingest.comtrade import fingerprint, read_record
 from ...records import Channel, InputError, Network, Recording
 from ...records.evidence import Chart, Panel
-from ..analysis.binding import bind_alone, trace_axis
+from ..analysis.binding import UNITS, bind_alone, trace_axis
 from ..dsp.phasors import LEAST_SAMPLES, window_phasors
 from ..evidence.thinning import thinned
 from .investigation import Finding, investigate
@@ -23,7 +23,6 @@ Source: TypeAlias = "Recording | str | PathLike[str] | bytes | Comtrade"
 
 POINTS = 10_000
 """For each curve of `plot_record`."""
-UNITS = {"voltage": "V", "current": "A"}
 LEAST_CYCLES = 0.5
 """A shorter window cannot tell a sinusoid from an offset."""
 

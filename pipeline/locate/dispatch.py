@@ -7,6 +7,7 @@ from ...records import Estimate, Event, Flag, Network, Refusal, Verdict, has_cod
 from ..analysis.recorders import on_network
 from ..measure.fault_data import FaultData
 from ..measure.open_phase import as_if_faulted
+from ..protection.operations import with_operations
 from . import feeder
 from .alternatives import with_other_inceptions, without_damaged_records
 from .bus_voltages import locator as bus_voltages
@@ -42,6 +43,19 @@ def locate(event: Event, network: Network, on_error: Callable[[Exception], objec
         event = replace(event, observations=tuple(on_network(one, network) for one in event.observations))
     standing = {line.id for line in network.lines} if event.tripped_lines else ()
     event = replace(event, tripped_lines=tuple(line_id for line_id in event.tripped_lines if line_id in standing))
+    verdict = _verdict(event, network, on_error)
+    try:
+        return with_operations(verdict, event, network)
+    except MemoryError:
+        raise
+    except Exception as error:  # the crew still needs its place
+        if on_error:
+            on_error(error)
+        text = f"The breakers' operations could not be worked out: internal error ({type(error).__name__}: {error})."
+        return replace(verdict, flags=(*verdict.flags, Flag("internal-error", text)))
+
+
+def _verdict(event: Event, network: Network, on_error: Callable[[Exception], object] | None) -> Verdict:
     if not any(observation.is_fault for observation in event.observations):
         steady = FaultData(as_if_faulted(event), network)
         return _try_locators(steady, on_error) if steady.open_phase else without_fault(event)

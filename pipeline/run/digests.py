@@ -43,7 +43,7 @@ class InputDigests:
         """The part of the network on which an event at these buses is located."""
         part = joined_to(self.network.at(time_ns), buses)
         if part not in self._parts:
-            self._parts[part] = digest(part)
+            self._parts[part] = digest(part, [bay.protection for one in part.recorders for bay in one.bays])
         return self._parts[part]
 
     def _binding(self, network: Network, path: str, member: str, station: str, device: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...records import Network, Observation, Recording, Trace
+from ...records import Network, Observation, PoleCurrents, Recording, Trace
 from ...records.stored import Stamp, StoredEvent, StoredRecord
 from ..analysis.recorders import UnknownRecorder, on_network, record_path
 from ..store import codec
@@ -119,7 +119,7 @@ def review(network: Network, task: ReviewTask) -> ReadResult:
             result.entries.append(entry)
             continue
         stored = codec.unpack(task.observations[entry.key])
-        _observe(result, entry, stored.trace if task.analyse or entry.status != "ok" else stored, network)
+        _observe(result, entry, stored.trace if task.analyse or entry.status != "ok" else stored, network, stored.poles)
     return result
 
 
@@ -158,13 +158,23 @@ def _bind(result: ReadResult, key: str, recording: Recording, network: Network) 
     return None
 
 
-def _observe(result: ReadResult, entry: StoredRecord, record: Trace | Observation, network: Network) -> None:
-    """Analyses a trace, or takes an observation as it is, and adds its summary."""
+def _observe(
+    result: ReadResult,
+    entry: StoredRecord,
+    record: Trace | Observation,
+    network: Network,
+    poles: tuple[PoleCurrents, ...] = (),
+) -> None:
+    """Analyses a trace, or takes an observation as it is, and adds its summary.
+
+    A stored trace has been cropped, so it is not cropped again, and keeps the `poles` that the whole record gave.
+    """
     from ..analysis.observation import analyse
     from ..events.summary import summarise_record
 
     try:
-        observation = analyse(record) if isinstance(record, Trace) else record
+        observation = analyse(record, crop=not poles) if isinstance(record, Trace) else record
+        observation = replace(observation, poles=poles or observation.poles)
         result.summaries[entry.key] = codec.dumps(summarise_record(on_network(observation, network), network))
         if isinstance(record, Trace):
             packed = result.observations[entry.key] = codec.pack(observation)

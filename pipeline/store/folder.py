@@ -16,7 +16,7 @@ from ...records.results import Change, EventResult, RecordResult
 from ...reports.files import DRAFTS, replacing
 from .database import STORE, Store
 
-TABLES = ("events", "estimates", "records", "changes")
+TABLES = ("events", "estimates", "records", "operations", "changes")
 SUMMARY = "summary.json"
 RUNS = "runs"
 LOCK = "faultloc.lock"

@@ -7,7 +7,8 @@ folders that lack it.
 from typing import Any, NamedTuple
 
 from ...records import Bay, Correction, Estimate, Mark, Recorder, Refusal, StatusChannel, Verdict
-from ...records.event import BayWaveforms, Observation, Stage, Trace
+from ...records.event import BayWaveforms, Observation, OtherChannel, Stage, Trace
+from ...records.operations import Conduction, Operation, PoleCurrents
 from ...records.results import Change, EventResult, RecordResult
 from ...records.stored import RecordFile, StoredEvent, StoredRecord
 from ...records.summary import RecordSummary
@@ -28,16 +29,26 @@ STORED = {
     "Feed": _stored(
         BayWaveforms,
         """line voltages currents residual_current residual_voltage scaled line_voltage line_voltage_phases three_wire
-        nominal_v breaker_currents other_currents""",
+        nominal_v breaker_currents other_currents vt_ratio ct_ratio""",
     ),
     "Trace": _stored(
-        Trace, "path recorder bus gps start_ns rate_hz nominal_hz feeds=bays rotation status header flags sampled_hz"
+        Trace,
+        "path recorder bus gps start_ns rate_hz nominal_hz feeds=bays rotation status header flags sampled_hz others",
     ),
     "StatusChannel": _stored(StatusChannel, "name initial toggles_s"),
+    "OtherChannel": _stored(OtherChannel, "name unit values ratio"),
+    "Conduction": _stored(Conduction, "start_s end_s stops last_a largest_a heavy_until_s a2s"),
+    "PoleCurrents": _stored(PoleCurrents, "line load_a floor_a duration_s phases"),
+    "Operation": _stored(
+        Operation,
+        """line bus pickup_ms trip_ms interruptions_ms clearing_ms fault_a interrupted_a i2t_a2s dead_time_ms reclose
+        findings evidence""",
+    ),
     "Stage": _stored(Stage, "start_s end_s fault_type"),
     "Observation": _stored(
         Observation,
-        "trace frequency_hz rotation inception_s is_fault stages end_s reclosure flags disturbance other_inceptions_s",
+        """trace frequency_hz rotation inception_s is_fault stages end_s reclosure flags disturbance other_inceptions_s
+        poles""",
     ),
     "Sighting": _stored(
         RecordSummary,
@@ -51,7 +62,7 @@ STORED = {
         locus marks other_lines second_line""",
     ),
     "Refusal": _stored(Refusal, "method reason line healthy_lines contradiction"),
-    "Verdict": _stored(Verdict, "status reason place fault_type flags attempts disturbance"),
+    "Verdict": _stored(Verdict, "status reason place fault_type flags attempts disturbance operations"),
     "Entry": _stored(
         StoredRecord, "key status reason member station device recorder bus start_ns fingerprint analysis flags"
     ),

@@ -131,7 +131,16 @@ def test_mistakes_are_named(copy, monkeypatch, words, message):
 def test_export_writes_every_format_and_names_the_lines_off_the_map(out, tmp_path):
     said = faultloc("export", out, "--to", tmp_path)
     assert sorted(file.name for file in tmp_path.iterdir()) == [
-        *("changes.csv", "estimates.csv", "events.csv", "faults.geojson", "faults.kml", "records.csv", "results.xlsx")
+        *(
+            "changes.csv",
+            "estimates.csv",
+            "events.csv",
+            "faults.geojson",
+            "faults.kml",
+            "operations.csv",
+            "records.csv",
+            "results.xlsx",
+        )
     ]
     assert "cannot show faults on Alder-Dune, Birch-Fern, Cedar-Tap;" in said
     with (tmp_path / "events.csv").open(encoding="utf-8-sig", newline="") as file:

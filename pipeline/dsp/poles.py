@@ -1,0 +1,60 @@
+"""When each pole of a breaker carries current.
+
+The difference of a current over 60 degrees is as large as its wave, and leaves out the slow tail that a CT gives after
+an interruption. A pole is open where that difference stays at the noise for half a cycle.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ...records import Conduction, PoleCurrents
+
+NOISE = 6.0
+"""Standard deviations that half a cycle of differences does not reach."""
+OF_LARGEST, OF_LOAD = 0.003, 0.015
+"""What an open pole's channel still shows: crosstalk from the other phases, and the currents of grading capacitors."""
+LAST_LOBE = 0.03
+"""Of the peak of a current's last cycle: where it counts as having ended."""
+RISE_CYCLES = 6
+"""A current that grows heavy only later is another fault's."""
+
+
+def pole_currents(line: str, amps: np.ndarray, rate_hz: float, frequency_hz: float, inception_s: float) -> PoleCurrents:
+    """A missing sample counts as current, so that no gap in a record passes for an open pole."""
+    period, known = rate_hz / frequency_hz, np.nan_to_num(amps).astype(float)
+    width, lag, onset = round(period), max(round(period / 6), 1), round(inception_s * rate_hz)
+    swings = np.abs(np.nan_to_num(amps[:, lag:] - amps[:, :-lag], nan=np.inf))
+    energy = np.pad(np.cumsum(known**2, axis=1), ((0, 0), (1, 0)))
+    rms = np.sqrt(np.maximum(energy[:, width:] - energy[:, :-width], 0.0) / width)
+    rough = known[:, 2:] - 2 * np.cos(2 * np.pi / period) * known[:, 1:-1] + known[:, :-2]
+    load_a = float(np.median(rms[:, min(max(onset - width - lag, 0), rms.shape[1] - 1)]))
+    noise = np.median(np.abs(rough)) / 0.6745 / np.sqrt(6)
+    floor = max(NOISE * noise, OF_LARGEST * np.sqrt(2) * rms.max(), OF_LOAD * np.sqrt(2) * load_a)
+
+    def conduction(k: int, first: int, stop: int) -> Conduction:
+        if stops := stop < swings.shape[1]:
+            last = swings[k, max(stop - 2 * width, first) : stop]
+            stop -= int(np.argmax(last[::-1] >= LAST_LOBE * last[np.isfinite(last)].max(initial=0.0)))
+        first, stop = first and first + lag, stop if stops else amps.shape[1]
+        begin = min(max(first, onset), stop)
+        cycles = rms[k, min(begin, rms.shape[1] - 1) : max(stop - width, begin) + 1]
+        high = np.r_[cycles > cycles.max() / 2, False]
+        rise = int(np.argmax(high[: RISE_CYCLES * width]))
+        heavy = min(begin + rise + int(np.argmin(high[rise:])) + width // 2, stop)
+        sizes = float(cycles[-1]), float(cycles.max()), heavy / rate_hz
+        return Conduction(
+            first / rate_hz, stop / rate_hz, stops, *sizes, float(energy[k, stop] - energy[k, begin]) / rate_hz
+        )
+
+    stretches = (_stretches(own > floor, max(round(period / 2), 2)) for own in swings)
+    phases = tuple(tuple(conduction(k, *one) for one in own) for k, own in enumerate(stretches))
+    return PoleCurrents(line, load_a, float(floor / np.sqrt(2)), amps.shape[1] / rate_hz, phases)
+
+
+def _stretches(above: np.ndarray, gap: int) -> list[tuple[int, int]]:
+    """First and stop of the runs of samples, joined across gaps shorter than this. A lone spike is none."""
+    places = np.flatnonzero(above)
+    cuts = [0, *(np.flatnonzero(np.diff(places) > gap) + 1).tolist(), len(places)]
+    runs = ((int(places[first]), int(places[stop - 1]) + 1) for first, stop in pairwise(cuts) if stop - first > gap / 2)
+    return [(first * (first > gap), stop if stop < len(above) - gap else len(above)) for first, stop in runs][:50]
