@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-Style = Literal["A", "B", "C", "N", "series", "guide", "point", "steps"]
-"""A phase, the residual, one of several alike, something to compare with, a place, or a status channel."""
+Style = Literal["A", "B", "C", "N", "series", "guide", "zone", "point", "steps"]
+"""A phase, the residual, one of several alike, a guide to the eye, a relay's zone, a place, or a status channel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,30 @@ class Moment:
     bus: str
     what: str
     source: str
+    main: bool = True
+    """False for a status channel's change whose meaning is not known, or is already listed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """An analogue channel in primary values, or as recorded where its `unit` is empty."""
+
+    name: str
+    unit: str
+    values: np.ndarray
+    ratio: float | None = None
+    """Primary over secondary."""
+
+
+@dataclass(frozen=True, eq=False)
+class RecordSignals:
+    """Every analogue channel of a record, on a whole number of samples a cycle, for the cursors to read."""
+
+    title: str
+    first_ms: float
+    frequency_hz: float
+    per_cycle: int
+    signals: tuple[Signal, ...]
 
 
 @dataclass(frozen=True)
@@ -109,6 +133,7 @@ class RelayFigure:
 @dataclass(frozen=True, eq=False)
 class Evidence:
     waveforms: tuple[Chart, ...] = ()
+    signals: tuple[RecordSignals, ...] = ()
     timeline: tuple[Moment, ...] = ()
     status: tuple[Chart, ...] = ()
     phasors: tuple[PhasorTable, ...] = ()

@@ -8,13 +8,23 @@ from hashlib import sha256
 
 from ..records import Estimate, Event, Line, Network, Verdict
 from ..records.evidence import Evidence, PhasorRow, RelayFigure
+from ..records.flags import Code, has_code
 from .answer import Answer, Reach, answer, reach_of
 from .diagram import diagram, scale_around, spread
-from .figures import figure
+from .figures import figure, packed_signals
 from .html import render
 from .miles import evidence_in_miles, in_miles, network_in_miles
+from .overview import EarlierFaults
+from .route_map import route_maps
+from .service import FINDING_WORDS, RECLOSE_WORDS, service_words, tripped_with
 
 ARROW_PX = 52
+FOR_THE_CREW: tuple[Code, ...] = (
+    "behind-tap", "broken-conductor", "clocks-unconfirmed", "grouping-uncertain", "length-assumed", "line-constants",
+    "line-uncertain", "methods-disagree", "mirror-place", "near-tee", "near-terminal", "no-breaker-opened", "other",
+    "second-place", "section-uncertain", "self-clearing", "unlisted-tap",
+)  # fmt: skip
+"""The warnings that change where a crew goes, or what it looks for."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +46,23 @@ def page_name(event_id: str) -> str:
     return f"{safe}.html" if safe == event_id else f"{safe}-{sha256(ascii(event_id).encode()).hexdigest()[:8]}.html"
 
 
-def event_page(event: Event, verdict: Verdict, network: Network, evidence: Evidence, script: str | None = None) -> str:
+def event_page(
+    event: Event,
+    verdict: Verdict,
+    network: Network,
+    evidence: Evidence,
+    script: str | None = None,
+    earlier: EarlierFaults | None = None,
+) -> str:
     """With `script`, the address of the shared plotly, the page is one of a result folder. Without, it stands alone."""
     if network.distance_unit == "mi":
         verdict, network, evidence = in_miles(verdict), network_in_miles(network), evidence_in_miles(evidence)
+        earlier = in_miles(earlier)
     found = answer(event, verdict, network)
     entries = [*_attempts(verdict, network), *(_relay(one, network) for one in evidence.relay_figures)]
-    warnings = list(dict.fromkeys((*verdict.flags, *(verdict.place.flags if verdict.place else ()))))
+    flags = (*verdict.flags, *(verdict.place.flags if verdict.place else ()), *event.flags)
+    for_crew = [flag for flag in dict.fromkeys(flags) if has_code([flag], *FOR_THE_CREW)]
+    own = [one for one in verdict.operations if one.line in tripped_with(verdict.faulted_lines, network)]
     compared = next((entry.line for entry in entries if entry.reach), None)
     reaches = [entry.reach for entry in entries if entry.reach and entry.line == compared]
     return render(
@@ -54,8 +74,16 @@ def event_page(event: Event, verdict: Verdict, network: Network, evidence: Evide
         verdict=verdict,
         answer=found,
         evidence=evidence,
-        warnings=warnings,
-        record_warnings=[flag for flag in _record_warnings(event, found) if flag not in warnings],
+        warnings=for_crew,
+        other_warnings=[one for one in dict.fromkeys((*flags, *_record_warnings(event, found))) if one not in for_crew],
+        service=found.line and service_words(own, has_code(flags, "reclosure")),
+        feeding=[one for one in own if one.fault_a],
+        operations=[one for one in verdict.operations if one in own or one.poles or one.trip_ms is not None],
+        finding_words=FINDING_WORDS,
+        reclose_words=RECLOSE_WORDS,
+        earlier=earlier,
+        maps=route_maps(found.line, found.reaches[0], network.distance_unit) if found.line and found.reaches else [],
+        signals=[packed_signals(one) for one in evidence.signals],
         diagram=found.line and diagram(found.line, network),
         entries=entries,
         compared=compared,
@@ -69,11 +97,10 @@ def event_page(event: Event, verdict: Verdict, network: Network, evidence: Evide
 
 
 def _record_warnings(event: Event, found: Answer) -> list[str]:
-    """The grouping's warnings, and those about the records from the faulted line's stations."""
+    """Those about the records from the faulted line's stations."""
     buses = {reach.bus for reach in found.reaches}
     used = [observation for observation in event.observations if observation.trace.bus in buses]
-    own = (f"{observation.trace.path}: {flag}" for observation in used for flag in observation.trace.flags)
-    return list(dict.fromkeys((*event.flags, *own)))
+    return [f"{observation.trace.path}: {flag}" for observation in used for flag in observation.trace.flags]
 
 
 def _attempts(verdict: Verdict, network: Network) -> list[Entry]:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..records.evidence import Band, Chart, Curve, Panel, Picture
+from ..records.evidence import Band, Chart, Curve, Panel, Picture, RecordSignals
 from .html import plot_label
+from .phrases import visible
 
 if TYPE_CHECKING:
     import plotly.graph_objects
@@ -36,10 +37,23 @@ def figure(chart: Chart) -> Json:
     return drawn
 
 
+def packed_signals(record: RecordSignals) -> Json:
+    """Each channel as 16-bit steps of its own size, the lowest of which stands for a missing sample."""
+    channels = []
+    for one in record.signals:
+        step = float(np.nanmax(np.abs(one.values), initial=0.0)) / 32767 or 1.0
+        steps = _packed(np.nan_to_num(one.values / step, nan=-32768).round(), "i2")["bdata"]
+        channels.append(
+            {"name": visible(one.name), "unit": visible(one.unit), "ratio": one.ratio, "step": step, "steps": steps}
+        )
+    axis = {"firstMs": record.first_ms, "cycleMs": 1e3 / record.frequency_hz, "perCycle": record.per_cycle}
+    return axis | {"channels": channels}
+
+
 def _figure(chart: Chart) -> Json:
     heights = [PANEL_PX * panel.height for panel in chart.panels]
     total = sum(heights) + GAP_PX * (len(heights) - 1)
-    series = dict.fromkeys(curve.name for panel in chart.panels for curve in panel.curves if curve.style == "series")
+    series = dict.fromkeys(c.name for panel in chart.panels for c in panel.curves if c.style in ("series", "zone"))
     colours = dict(zip(series, cycle(SERIES_COLOURS)))
     layout = _layout(chart, total)
     data: list[Json] = []
@@ -114,9 +128,9 @@ def _trace(curve: Curve, series_colours: dict[str, str]) -> Json:
     if curve.style == "point":
         trace |= {"mode": "markers", "marker": {"color": colour, "size": 11, "symbol": "x"}}
     elif curve.style == "series" and len(curve.x) < FEW_POINTS:
-        trace |= {"mode": "lines+markers", "marker": {"size": 4}}
-    elif curve.style == "guide":
-        trace["line"] |= {"dash": "dash"}
+        trace |= {"mode": "lines+markers", "marker": {"size": 4 if len(curve.x) > 1 else 11}}
+    elif curve.style in ("guide", "zone"):
+        trace["line"] |= {"dash": "dash" if curve.style == "guide" else "dot"}
     elif curve.style == "steps":
         trace["line"] |= {"shape": "hv"}
         trace |= {"showlegend": False, "hovertemplate": "%{x:.1f}"}

@@ -23,12 +23,16 @@ def plot_label(text: str) -> str:
 
 def render(template: str, figures: Mapping[str, Any] | None = None, script: str | None = None, **context: Any) -> str:
     """A page. Its plots load plotly from the address `script`; with none, the page carries its own copy."""
-    from plotly.io.json import to_json_plotly
-
-    figures_json = Markup(str(to_json_plotly(dict(figures))).translate(_JSON_IN_HTML)) if figures else None
+    figures_json = _script_json(dict(figures)) if figures else None
     library = Markup(plotting_script()) if figures and script is None else None
     page = _templates().get_template(template)
     return page.render(context, figures_json=figures_json, script=script, library=library)
+
+
+def _script_json(data: Any) -> Markup:
+    from plotly.io.json import to_json_plotly
+
+    return Markup(str(to_json_plotly(data)).translate(_JSON_IN_HTML))
 
 
 @cache
@@ -48,6 +52,6 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= phrases.FILTERS
+    templates.filters |= phrases.FILTERS | {"script_json": _script_json}
     templates.globals["plot"] = Markup('<div class="plot" data-figure="{}"></div>').format
     return templates

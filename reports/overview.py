@@ -1,9 +1,12 @@
 """What shows only across many events: spots that fault again, and recorders that need a visit."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
+
+import numpy as np
 
 from ..records import Line, Network
 from ..records.towers import nearest_tower
@@ -20,6 +23,13 @@ FREE_CLOCK_S = 1.0
 GPS_CLOCK_S = 0.02
 """Two records of one fault may differ by up to a cycle in when they show its inception, and by no more."""
 MOST_FINDINGS = 5
+MOST_EARLIER = 3
+
+
+@dataclass(frozen=True)
+class EarlierFaults:
+    count: int
+    latest: tuple[Row, ...]
 
 
 @dataclass(frozen=True)
@@ -64,15 +74,35 @@ def line_histories(events: Iterable[Row], network: Network) -> list[LineHistory]
     return sorted(histories, key=lambda history: (-len(history.spots), -len(history.events), history.line.id))
 
 
+def earlier_faults(events: Iterable[Row], network: Network) -> dict[str, EarlierFaults]:
+    """By event: the faults before it whose places are closely known, and lie in its stretch to patrol."""
+    found = {}
+    for history in line_histories(events, network):
+        dated = [event for event in history.events if event["time"] is not None]
+        known = [event for event in dated if _is_narrow(event, history.line)]
+        places_km, times = [event["distance_km"] for event in known], np.array([event["time"] for event in known])
+        for event in dated:
+            low_km, high_km = _reach(event)
+            first, stop = bisect_left(places_km, low_km), bisect_right(places_km, high_km)
+            before = first + np.flatnonzero(times[first:stop] < event["time"])
+            if len(before):
+                latest = (known[k] for k in before[np.argsort(-times[before])[:MOST_EARLIER]])
+                listed = tuple({key: one[key] for key in ("time", "distance_km", "fault_type")} for one in latest)
+                found[event["event_id"]] = EarlierFaults(len(before), listed)
+    return found
+
+
+def _is_narrow(event: Row, line: Line) -> bool:
+    low_km, high_km = _reach(event)
+    return high_km - low_km <= max(WIDEST_SPOT * line.length_km, WIDEST_SPOT_KM)
+
+
 def repeat_spots(events: Sequence[Row], line: Line) -> tuple[Spot, ...]:
     """Sweep along the line: a spot closes where the first of its intervals ends. The largest comes first."""
-    widest_km = max(WIDEST_SPOT * line.length_km, WIDEST_SPOT_KM)
-    reaches = [(*_reach(event), event) for event in events]
+    reaches = [(*_reach(event), event) for event in events if _is_narrow(event, line)]
     groups: list[list[Row]] = []
     closes_km = -float("inf")
     for low_km, high_km, event in sorted(reaches, key=lambda reach: reach[0]):
-        if high_km - low_km > widest_km:
-            continue
         if low_km > closes_km:
             groups.append([])
             closes_km = high_km
@@ -95,7 +125,9 @@ def _spot(events: list[Row], line: Line) -> Spot:
     return Spot(km, tuple(events), tower.id if tower else None)
 
 
-def recorder_health(records: Iterable[Row], events: Iterable[Row], network: Network) -> list[RecorderHealth]:
+def recorder_health(
+    records: Iterable[Row], events: Iterable[Row], network: Network, silences: Mapping[str, int] | None = None
+) -> list[RecorderHealth]:
     """Recorders with a finding: from their clocks, their records' flags, and the events' flags that name them."""
     by_id = {event["event_id"]: event for event in events}
     by_recorder = defaultdict(list)
@@ -106,6 +138,8 @@ def recorder_health(records: Iterable[Row], events: Iterable[Row], network: Netw
     for recorder in network.recorders:
         own = by_recorder.pop(recorder.name, [])
         findings = _clock_findings(own, recorder.clock == "gps")
+        if count := (silences or {}).get(recorder.name):
+            findings.append(f"it gave no record of {count} fault{'s' * (count > 1)} on its lines")
         findings += _flag_findings([_flags(record, by_id.get(record["event_id"])) for record in own])
         if findings:
             health.append(RecorderHealth(recorder.name, recorder.bus, len(own), tuple(findings)))

@@ -112,6 +112,10 @@ def polar(value: complex | None, unit: str) -> str:
     return f"{size:.{2 if size < 10 else 1 if size < 100 else 0}f} {unit} ∠ {math.degrees(cmath.phase(value)):z.0f}°"
 
 
+def amperes(value: float | None) -> str:
+    return "" if value is None else f"{value / 1000:.2f} kA" if value >= 999.5 else f"{value:.0f} A"
+
+
 def rate(hertz: float) -> str:
     return f"{hertz / 1e6:.4g} MHz" if hertz >= 1e6 else f"{hertz / 1e3:.4g} kHz"
 
@@ -131,7 +135,10 @@ def sentence(text: str) -> str:
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
-    **{one.__name__: one for one in (clock, degrees, duration, fault_words, fixed, polar, rate, sentence, stretch)},
+    **{
+        one.__name__: one
+        for one in (amperes, clock, degrees, duration, fault_words, fixed, polar, rate, sentence, stretch)
+    },
     "in_other_unit": lambda distance, unit: distance / KM_PER_MILE if unit == "km" else distance * KM_PER_MILE,
     "status_words": STATUS_WORDS.get,
     "words": lambda code: code.replace("_", " ").capitalize(),

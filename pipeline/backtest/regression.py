@@ -10,7 +10,7 @@ import pandas as pd
 from ...records import InputError
 from ...records.backtest import Change
 from ...records.patrol import PatrolEntry
-from ...reports.backtest_tables import plain_rows
+from ...reports.backtest.tables import plain_rows
 from .scoring import entry_key
 
 MARGIN_PERCENT = 0.1

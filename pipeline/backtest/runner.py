@@ -13,7 +13,7 @@ from ...ingest.wording import counted
 from ...records import Estimate, InputError, Network
 from ...records.backtest import Backtest
 from ...records.patrol import PatrolEntry
-from ...reports.backtest_page import PAGE, write_backtest_page
+from ...reports.backtest.page import PAGE, write_backtest_page
 from ...reports.event_page import page_name
 from ...reports.files import replace_file
 from ...reports.index_page import PAGES

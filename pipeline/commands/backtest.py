@@ -28,8 +28,8 @@ def backtest(
     length_unit: LengthUnit = None,
 ) -> None:
     """Locate the faults in a folder of records, and score the answers against where they were really found."""
-    from ...reports.backtest_page import PAGE
-    from ...reports.backtest_terminal import print_backtest
+    from ...reports.backtest.page import PAGE
+    from ...reports.backtest.terminal import print_backtest
     from ..backtest import runner
 
     if fail_on_regression and baseline is None:

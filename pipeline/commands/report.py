@@ -17,16 +17,14 @@ def report(
 ) -> None:
     """Write DIR/index.html and a page for each event. It needs neither the records nor the network file."""
     from ...reports.event_page import page_name
-    from ..run.pages import write_event_page, write_pages
-    from ..store.results import open_results
+    from ..run.pages import write_pages, write_stored_page
     from ..workers.progress import Journal
 
     if event is not None:
         file = to / page_name(event) if to and to.is_dir() else to or Path(page_name(event))
         if file.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--to is {file}; give a folder, or the name of the page to write, such as fault.html")
-        with open_results(out) as results:
-            say(f"Page: {write_event_page(file, *results.load(event), results.network)}")
+        say(f"Page: {write_stored_page(file, out, event)}")
         return
     if to is not None:
         raise InputError("--to names the file for one event; say which with --event")

@@ -6,12 +6,14 @@ from typing import TypeVar
 from ...records import Event, Network, Verdict
 from ...records.evidence import Chart, Evidence
 from .distances import distance_chart, profile_chart
+from .lattice import lattice_chart
 from .locus import impedance_chart
 from .page_data import PageData
 from .phasor_tables import phasor_tables
 from .relays import relay_figures
+from .signals import record_signals
 from .spectra import spectral_charts
-from .switching import clearing_times, status_chart
+from .switching import sequence_of_events, status_chart
 from .waveforms import waveform_charts
 from .waves import fast_ends, wave_charts
 
@@ -32,7 +34,8 @@ def gather_evidence(event: Event, verdict: Verdict, network: Network) -> Evidenc
 
     return Evidence(
         waveforms=attempt("waveforms", waveform_charts),
-        timeline=attempt("clearing times", clearing_times),
+        signals=attempt("cursors", record_signals),
+        timeline=attempt("sequence of events", sequence_of_events),
         status=attempt("status channels", status_chart),
         phasors=attempt("phasors", phasor_tables),
         analyses=(
@@ -49,4 +52,5 @@ def gather_evidence(event: Event, verdict: Verdict, network: Network) -> Evidenc
 def _fast_charts(page: PageData) -> Iterator[Chart]:
     ends = fast_ends(page)
     yield from wave_charts(ends)
+    yield from lattice_chart(page, ends)
     yield from spectral_charts(ends)

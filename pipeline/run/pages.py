@@ -11,6 +11,8 @@ from ...reports.event_page import event_page, page_name
 from ...reports.files import replace_file
 from ...reports.html import TEMPLATES, plotting_script
 from ...reports.index_page import PAGES, index_page
+from ...reports.overview import EarlierFaults, earlier_faults
+from ...reports.tables import read_rows
 from ..store import codec
 from ..store.results import open_results
 from ..version import build
@@ -22,9 +24,18 @@ INDEX = "index.html"
 SCRIPT = "plotly.js"
 
 
-def write_event_page(file: Path, event: Event, verdict: Verdict, network: Network) -> Path:
+def write_event_page(
+    file: Path, event: Event, verdict: Verdict, network: Network, earlier: EarlierFaults | None = None
+) -> Path:
     """One event's page, as a file that needs nothing beside it."""
-    return replace_file(file, _page(event, verdict, network).encode())
+    return replace_file(file, _page(event, verdict, network, earlier).encode())
+
+
+def write_stored_page(file: Path, out: Path, event_id: str) -> Path:
+    with open_results(out) as results:
+        event, verdict = results.load(event_id)
+        earlier = earlier_faults(read_rows(out, "events"), results.network).get(event_id)
+        return write_event_page(file, event, verdict, results.network, earlier)
 
 
 def write_pages(
@@ -35,35 +46,35 @@ def write_pages(
     Each page begins with its name and a digest of what it was drawn from. So an interrupted run leaves nothing to
     repair, and no file is removed that was not written here. With `only`, no page is drawn but for those events.
     """
-    from ...reports.tables import read_rows
-
     journal = journal or Journal()
     with open_results(out) as results:
         network, revisions = results.network, results.revisions()
     events, records = read_rows(out, "events"), read_rows(out, "records")
     if (out / INDEX).exists() and _stamp_of(out / INDEX) is None:
         raise InputError(f"{out / INDEX}: faultloc did not write this, and would replace it; move it away")
-    design = _design(network)
-    stamps = {event_id: codec.digest(revision, design) for event_id, revision in revisions.items()}
+    design, earlier = _design(network), earlier_faults(events, network)
+    stamps = {name: codec.digest(revision, design, repr(earlier.get(name))) for name, revision in revisions.items()}
     if only is not None:
         drawn = {name for name, stamp in stamps.items() if _stamp_of(out / PAGES / page_name(name)) == stamp}
         stamps = {name: stamp for name, stamp in stamps.items() if name in only or name in drawn}
     replace_file(out / PAGES / SCRIPT, plotting_script().encode())
-    for event_id, failure in _draw_changed(out, network, stamps, jobs, journal):
+    for event_id, failure in _draw_changed(out, network, stamps, earlier, jobs, journal):
         journal.warn(f"event {event_id} has no page: {failure.reason}")
         journal.note_error(f"page of {event_id}", failure.details)
         del stamps[event_id]
     no_page = {event["event_id"] for event in events} - stamps.keys()
-    _write_stamped(out / INDEX, index_page(events, records, network, no_page), design)
+    _write_stamped(out / INDEX, index_page(events, records, network, no_page, read_rows(out, "operations")), design)
     _remove_others(out / PAGES, {page_name(event_id) for event_id in stamps})
     return out / INDEX
 
 
-def _page(event: Event, verdict: Verdict, network: Network, script: str | None = None) -> str:
+def _page(
+    event: Event, verdict: Verdict, network: Network, earlier: EarlierFaults | None, script: str | None = None
+) -> str:
     from ..evidence.gather import gather_evidence
 
     network = network.at(event.time_ns)
-    return event_page(event, verdict, network, gather_evidence(event, verdict, network), script)
+    return event_page(event, verdict, network, gather_evidence(event, verdict, network), script, earlier)
 
 
 def _design(network: Network) -> str:
@@ -74,24 +85,32 @@ def _design(network: Network) -> str:
 
 
 def _draw_changed(
-    out: Path, network: Network, stamps: Mapping[str, str], jobs: int | None, journal: Journal
+    out: Path,
+    network: Network,
+    stamps: Mapping[str, str],
+    earlier: Mapping[str, EarlierFaults],
+    jobs: int | None,
+    journal: Journal,
 ) -> Iterator[tuple[str, Failure]]:
     """Yields the events whose pages could not be drawn."""
     files = {event_id: out / PAGES / page_name(event_id) for event_id in stamps}
-    changed = [event_id for event_id, file in files.items() if _stamp_of(file) != stamps[event_id]]
+    changed = [
+        (event_id, earlier.get(event_id)) for event_id, file in files.items() if _stamp_of(file) != stamps[event_id]
+    ]
     with open_workers(jobs) as workers:
         drawn = workers.map(partial(_stored_page, out, network), changed)
-        for event_id, page in journal.track("pages drawn", drawn, len(changed)):
+        for (event_id, _), page in journal.track("pages drawn", drawn, len(changed)):
             if isinstance(page, Failure):
                 yield event_id, page
             else:
                 _write_stamped(files[event_id], page, stamps[event_id])
 
 
-def _stored_page(out: Path, network: Network, event_id: str) -> str:
+def _stored_page(out: Path, network: Network, task: tuple[str, EarlierFaults | None]) -> str:
+    event_id, earlier = task
     with open_results(out) as results:
         results.network = network
-        return _page(*results.load(event_id), network, SCRIPT)
+        return _page(*results.load(event_id), network, earlier, SCRIPT)
 
 
 def _write_stamped(file: Path, page: str, stamp: str) -> None:

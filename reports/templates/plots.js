@@ -17,14 +17,18 @@ addEventListener("DOMContentLoaded", () => {
       box.textContent = "This page was copied without its plots. Ask the sender to use “Save as one file”.";
     }
     button?.remove();
+    document.getElementById("cursors")?.remove();
     return;
   }
 
+  const readings = document.getElementById("cursors") && startReadings(config);
+
   function draw(box) {
+    if (box === readings?.box) return readings.draw();
     if (box.data) return;
     if (!window.Plotly) loadPlotly();
     const { data, layout } = figures[box.dataset.figure];
-    Plotly.newPlot(box, data, layout, config);
+    Plotly.newPlot(box, data, layout, config).then(() => cursors.attach(box));
   }
 
   const watcher = new IntersectionObserver(
@@ -36,9 +40,11 @@ addEventListener("DOMContentLoaded", () => {
     watcher.observe(box);
   }
 
+  if (readings) watcher.observe(readings.box);
+
   // Plotly does not follow the paper's width by itself.
   function setWidths(width) {
-    for (const box of document.querySelectorAll("section .plot, details[open] .plot")) {
+    for (const box of document.querySelectorAll("section .plot, details[open] .plot, #chosen-channels")) {
       draw(box);
       Plotly.relayout(box, { width, autosize: !width });
     }

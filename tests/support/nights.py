@@ -18,7 +18,7 @@ from faultloc.pipeline.run.inbox import run_inbox
 from faultloc.pipeline.store import codec
 from faultloc.pipeline.workers.isolation import Failure
 
-RECORDS, EVENTS = 14, 7
+RECORDS, EVENTS = 17, 8
 AT_ALDER, AT_BIRCH = "ALDER/260315_014715129_DFR.cff", "BIRCH/260315_014802430_DFR.cfg"
 """The two ends of the fault 13.797 km along Alder-Birch."""
 

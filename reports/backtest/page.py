@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..records.backtest import Backtest
-from . import backtest_tables as tables
-from .figures import COLOURS, SERIES_COLOURS, Json
-from .files import replace_file
-from .html import plot_label, render
+from ...records.backtest import Backtest
+from . import tables
+from ..figures import COLOURS, SERIES_COLOURS, Json
+from ..files import replace_file
+from ..html import plot_label, render
 
 PAGE = "backtest.html"
 LEAST_PERCENT = 1e-3

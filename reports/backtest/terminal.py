@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..records.backtest import Backtest
-from . import backtest_tables as tables
-from .terminal import print_table, say, say_each
+from ...records.backtest import Backtest
+from . import tables
+from ..terminal import print_table, say, say_each
 
 MOST_ROWS = 30
 """Of any one list. The page and the tables have them all."""

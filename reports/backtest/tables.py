@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..records.backtest import Backtest
+from ...records.backtest import Backtest
 
 FIGURES = {
     "faults": "n",

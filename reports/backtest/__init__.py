@@ -1,0 +1,1 @@
+"""What a back-test shows: its page, its tables and its terminal output."""
