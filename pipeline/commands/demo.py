@@ -43,7 +43,8 @@ def _lay_out(out: Path) -> None:
     from ..store.database import STORE
     from ..store.folder import storage_errors
 
-    originals = [EXAMPLE / "network.toml", *(path for path in (EXAMPLE / "inbox").rglob("*") if path.is_file())]
+    inbox = (path for path in (EXAMPLE / "inbox").rglob("*") if path.is_file())
+    originals = [EXAMPLE / "network.toml", EXAMPLE / "lines.csv", *inbox]
     copies = {out / path.relative_to(EXAMPLE): path.read_bytes() for path in originals}
     with storage_errors(out):
         theirs = [path for path, data in copies.items() if path.exists() and path.read_bytes() != data]
@@ -58,7 +59,6 @@ def _lay_out(out: Path) -> None:
 
 
 def _compared(event: EventResult, truth: dict[str, str] | None) -> list[tuple[str, ...]]:
-
     verdict, place = event.verdict, event.verdict.place
     where, method = place_name(place) or verdict.status, place.method if place else ""
     found = event.event_id, "found", where, verdict.fault_type or "", *distance_cells(place), method

@@ -37,7 +37,11 @@ def _signals(trace: Trace) -> Iterator[Signal]:
         letter, ratio = ("V", bay.vt_ratio) if channels.unit == "V" else ("I", bay.ct_ratio)
         for _, style, values in channels.rows:
             name = {"N": f"3{letter}0", "series": f"V{bay.line_voltage_phases}"}.get(style, letter + style)
-            name += f" {bay.line}" if bay.line and (letter == "I" or sum(one.unit == "V" for _, one in sets.values()) > 1) else ""
+            name += (
+                f" {bay.line}"
+                if bay.line and (letter == "I" or sum(one.unit == "V" for _, one in sets.values()) > 1)
+                else ""
+            )
             yield Signal(name, channels.unit, values, ratio) if bay.scaled else Signal(name, "", values)
     yield from (Signal(one.name, one.unit, one.values, one.ratio) for one in trace.others)
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...records.backtest import Backtest
-from . import tables
 from ..figures import COLOURS, SERIES_COLOURS, Json
 from ..files import replace_file
 from ..html import plot_label, render
+from . import tables
 
 PAGE = "backtest.html"
 LEAST_PERCENT = 1e-3

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ...records.backtest import Backtest
-from . import tables
 from ..terminal import print_table, say, say_each
+from . import tables
 
 MOST_ROWS = 30
 """Of any one list. The page and the tables have them all."""

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from simulated import OVERHEAD, Fault, FaultStage, Imperfections, Simulator, traces, two_end
 
+from faultloc.pipeline.analysis.status import role_of
 from faultloc.pipeline.api.investigation import investigate_traces
 from faultloc.pipeline.evidence import gather
-from faultloc.pipeline.evidence.switching import role_of
 from faultloc.records.recording import StatusChannel
 
 SIMULATOR = Simulator(two_end(80.0), Imperfections(rates_hz=(4000, 2400), clock_offset_s=30))
@@ -85,10 +85,10 @@ def test_status_channels_and_a_header_give_the_times_and_the_relays_figure():
     status = tuple(StatusChannel(n, on, tuple(zero_s / 1e9 + t for t in times)) for n, (on, *times) in moves.items())
     first = replace(first, status=(*status, StatusChannel("SPARE", False)), header="Location: 15.0 mi\n")
     evidence = evidence_of([first, second])
-    times = {one.what: one.after_s for one in evidence.timeline if one.source.startswith("channel")}
+    times = {one.what: one.after_s for one in evidence.timeline if one.main and one.source.startswith("channel")}
     expected = {"Trip signal": 0.02, "Breaker opens": 0.085, "Reclose signal": 0.8, "Breaker recloses": 0.9}
     assert times == pytest.approx(expected, abs=1e-3)
-    assert [curve.name for curve in panels(evidence, "status")[0].curves] == ["AR CLOSE", "52A", "TRIP +1"]
+    assert [curve.name for curve in panels(evidence, "status")[0].curves][:4] == ["AR CLOSE", "52A", "TPA", "TRIP"]
     assert [(one.bus, one.distance_km) for one in evidence.relay_figures] == [("A", pytest.approx(24.14, abs=0.01))]
 
 
@@ -98,7 +98,8 @@ def test_status_channels_and_a_header_give_the_times_and_the_relays_figure():
         ("trip", ["TRIP PHASE A", "VO_TRIP2159", "Откл. ЭМО1", "A相跳闸", "CB TRIP"]),
         ("breaker", ["52AA1", "52-7_FECH_A", "CB_Closed", "QA1 Open", "A相跳闸位置"]),
         ("reclose", ["AR CLOSE BKR1", "重合闸出口"]),
-        (None, ["TRIPLED", "AR BLOCK", "IN152", "Запрет АПВ", "CB_Ready", "Z2G"]),
+        (None, ["TRIPLED", "AR BLOCK", "IN152", "Запрет АПВ", "CB_Ready"]),
+        ("pickup", ["Z2G"]),
     ],
 )
 def test_a_status_channels_role_follows_from_its_name(role, names):

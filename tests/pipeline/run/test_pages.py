@@ -27,6 +27,7 @@ LINE = "=1+1 </script><b>A&B</b> {{7*7}}"
 BUS = "<i>Åsen</i> 北"
 STRANGER = "<img src=x>"
 ON_THE_LINE, NO_FAULT, EXTERNAL = "20260315-0150", "20260315-0030", "20260315-0530"
+RECLOSED = "20260315-0610"
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +70,7 @@ def test_every_event_has_a_small_page_with_all_its_evidence(out):
     with open_results(out) as results:
         names = {f"{event_id}.html" for event_id in results.revisions()}
     files = list((out / "pages").glob("*.html"))
-    assert {file.name for file in files} == names and len(names) == 7
+    assert {file.name for file in files} == names and len(names) == 8
     for file in files:
         assert file.stat().st_size < 600_000
         assert 'id="gaps"' not in file.read_text(encoding="utf-8")
@@ -146,18 +147,21 @@ def test_export_writes_every_format_and_names_the_lines_off_the_map(out, tmp_pat
     with (tmp_path / "events.csv").open(encoding="utf-8-sig", newline="") as file:
         row = next(row for row in csv.DictReader(file) if row["event_id"] == ON_THE_LINE)
     assert row["line"] == "'" + LINE and float(row["distance_km"]) == pytest.approx(13.8, abs=0.5)
-    point, _ = (one for one in json.loads((tmp_path / "faults.geojson").read_bytes())["features"] if one["geometry"])
+    point, *_ = (one for one in json.loads((tmp_path / "faults.geojson").read_bytes())["features"] if one["geometry"])
     assert point["geometry"]["coordinates"] == pytest.approx([-93.5, 45 + float(row["distance_km"]) / 111.2], abs=1e-5)
 
 
 def test_the_index_filters_sorts_and_lists_what_is_wrong(browser, out):
     with opened(browser, out / "index.html") as page:
-        assert event_ids(page) == sorted(event_ids(page), reverse=True) and len(event_ids(page)) == 7
+        assert event_ids(page) == sorted(event_ids(page), reverse=True) and len(event_ids(page)) == 8
         page.select_option("[name=status]", "external")
-        assert event_ids(page) == [EXTERNAL] and page.inner_text("output") == "1 of 7"
+        assert event_ids(page) == [EXTERNAL] and page.inner_text("output") == "1 of 8"
+        page.select_option("[name=status]", "needs")
+        assert RECLOSED in event_ids(page) and EXTERNAL not in event_ids(page)
+        assert "Permanent fault" in page.inner_text("#attention") and "Slow breaker" in page.inner_text("#attention")
         page.select_option("[name=status]", "")
         page.select_option("[name=line]", LINE)
-        assert event_ids(page) == [ON_THE_LINE]
+        assert event_ids(page) == [RECLOSED, ON_THE_LINE]
         page.select_option("[name=line]", "")
         page.fill("[name=words]", "alder-dune bcg")
         assert event_ids(page) == ["20260315-0040"]
@@ -167,9 +171,9 @@ def test_the_index_filters_sorts_and_lists_what_is_wrong(browser, out):
         page.fill("[name=since]", "2026-03-15")
         for descending in (False, True):
             page.click("#events th:text-is('km')")
-            cells = page.locator("#events tbody td:nth-child(4)").all_inner_texts()
-            assert cells[5:] == ["", ""] and cells[:5] == sorted(cells[:5], key=float, reverse=descending)
-        assert page.locator("#lines circle").count() == 5
+            cells = page.locator("#events tbody td:nth-child(6)").all_inner_texts()
+            assert cells[6:] == ["", ""] and cells[:6] == sorted(cells[:6], key=float, reverse=descending)
+        assert page.locator("#lines circle").count() == 6
         assert re.search(r"BIRCH DFR.*clock is 47\.\d s ahead", page.inner_text("#recorders"), re.DOTALL)
         assert "polarity" in page.inner_text("#recorders") and STRANGER in page.inner_text("#problems")
         assert page.locator("img, main i").count() == 0
@@ -197,13 +201,15 @@ def test_an_event_page_draws_zooms_and_saves_as_one_file(browser, out, tmp_path)
             rf"Fault on line {re.escape(LINE)}, 1[34]\.\d+ km from {re.escape(BUS)}", page.inner_text("h1")
         )
         assert re.search(r"towers T1\d\d to T1\d\d\. Start at tower T1[34]\d", page.inner_text(".instruction"))
-        assert drawn_plots(page) == ["waveforms", "impedance", "profiles", "distance"]
+        assert drawn_plots(page) == ["status", "waveforms", "impedance", "profiles", "distance"]
         waveforms = page.locator("[data-figure=waveforms]")
         assert f"{BUS}, line {LINE}: currents" in waveforms.text_content()
         before = waveforms.evaluate("box => [...box.layout.xaxis.range]")
         area = waveforms.locator(".nsewdrag").first
         area.drag_to(area, force=True, source_position={"x": 300, "y": 60}, target_position={"x": 450, "y": 60})
-        page.wait_for_function("first => document.querySelector('.plot').layout.xaxis.range[0] > first", arg=before[0])
+        page.wait_for_function(
+            "first => document.querySelector('[data-figure=waveforms]').layout.xaxis.range[0] > first", arg=before[0]
+        )
         with page.expect_download() as download:
             page.click("#save")
         download.value.save_as(sent := tmp_path / download.value.suggested_filename)
@@ -211,6 +217,26 @@ def test_an_event_page_draws_zooms_and_saves_as_one_file(browser, out, tmp_path)
         page.locator(".plot").first.evaluate("box => box.scrollIntoView()")
         page.locator("path.js-line").first.wait_for(state="attached")
         assert LINE in page.inner_text("h1") and page.locator("nav a").count() == 0
+
+
+def test_the_cursors_read_every_channel_and_follow_a_drag(browser, out):
+    with opened(browser, out / "pages" / f"{RECLOSED}.html", [out / "pages" / "plotly.js"]) as page:
+        assert "lasting damage" in page.inner_text("#service") and "Slow breaker" in page.inner_text("#protection")
+        page.locator("#cursors").scroll_into_view_if_needed()
+        page.fill("[name=first]", "-10")
+        page.fill("[name=second]", "40")
+        assert page.inner_text("[name=apart]") == "Δ 50.00 ms, 3.00 cycles"
+        rms_kv, unit = page.inner_text("#readings tbody tr:first-child td:nth-child(3)").split()
+        assert (float(rms_kv), unit) == (pytest.approx(230 / 3**0.5, rel=0.05), "kV")
+        cursor = page.locator("#chosen-channels .cursor").last
+        cursor.hover()
+        page.mouse.down()
+        page.mouse.move(cursor.bounding_box()["x"] + 80, cursor.bounding_box()["y"] + 40)
+        page.mouse.up()
+        assert float(page.input_value("[name=second]")) > 50 and page.input_value("[name=first]") == "-10.00"
+        plotted = page.locator("#harmonics tbody tr").count()
+        page.locator("#readings input:not(:checked)").first.click()
+        assert page.locator("#harmonics tbody tr").count() == plotted + 2
 
 
 def test_the_patrol_order_fills_no_more_than_the_first_printed_page(browser, out, tmp_path):
