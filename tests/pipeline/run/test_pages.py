@@ -265,4 +265,4 @@ def test_fast_records_get_their_waves_and_spectra(browser, tmp_path):
         traces(simulator, Fault("A-B", 40.0, "AG", 10.0, 90.0, opening_s=())), simulator.network
     )
     with opened(browser, finding.save_page(tmp_path / "fast.html")) as page:
-        assert drawn_plots(page) == ["waveforms", "arrivals", "echoes", "eemd", "time-frequency"]
+        assert drawn_plots(page) == ["waveforms", "arrivals", "echoes", "lattice", "eemd", "time-frequency"]

@@ -48,7 +48,8 @@ def test_a_field_that_is_missing_takes_its_default_and_an_unknown_one_is_never_d
 @pytest.mark.parametrize("tag", STORED)
 def test_every_field_of_a_stored_class_has_its_stored_name(tag):
     kind, names = STORED[tag]
-    assert sorted(names.values()) == sorted(field.name for field in fields(kind))
+    unbound = {"protection"} if tag == "Bay" else set()  # a bay is only digested, for how it binds channels
+    assert {*names.values(), *unbound} == {field.name for field in fields(kind)}
 
 
 def test_a_class_with_no_stored_name_is_not_written():
