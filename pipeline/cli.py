@@ -16,7 +16,7 @@ from .commands.init import init
 from .commands.inspect import inspect
 from .commands.locate import locate
 from .commands.report import report
-from .commands.run import run
+from .commands.run import run, watch
 from .commands.simulate import simulate
 
 app = typer.Typer(
@@ -25,7 +25,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, run, report, export, locate, inspect, init, import_, check, simulate, backtest, calibrate):
+COMMANDS = demo, run, watch, report, export, locate, inspect, init, import_, check, simulate, backtest, calibrate
+for command in COMMANDS:
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -60,8 +60,8 @@ def event_page(
         earlier = in_miles(earlier)
     found = answer(event, verdict, network)
     entries = [*_attempts(verdict, network), *(_relay(one, network) for one in evidence.relay_figures)]
-    flags = (*verdict.flags, *(verdict.place.flags if verdict.place else ()), *event.flags)
-    for_crew = [flag for flag in dict.fromkeys(flags) if has_code([flag], *FOR_THE_CREW)]
+    flags = _flags(event, verdict)
+    for_crew = crew_warnings(event, verdict)
     own = [one for one in verdict.operations if one.line in tripped_with(verdict.faulted_lines, network)]
     compared = next((entry.line for entry in entries if entry.reach), None)
     reaches = [entry.reach for entry in entries if entry.reach and entry.line == compared]
@@ -94,6 +94,14 @@ def event_page(
         spread=spread,
         arrows=_arrows,
     )
+
+
+def crew_warnings(event: Event, verdict: Verdict) -> list[str]:
+    return [flag for flag in dict.fromkeys(_flags(event, verdict)) if has_code([flag], *FOR_THE_CREW)]
+
+
+def _flags(event: Event, verdict: Verdict) -> tuple[str, ...]:
+    return *verdict.flags, *(verdict.place.flags if verdict.place else ()), *event.flags
 
 
 def _record_warnings(event: Event, found: Answer) -> list[str]:

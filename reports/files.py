@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -54,3 +54,10 @@ def _move(draft: Path, file: Path) -> None:
             if time.monotonic() > deadline:
                 raise InputError(f"{file}: cannot be replaced; close the program that has it open") from None
             time.sleep(0.2)
+
+
+def refuse_stranger(file: Path, is_ours: Callable[[bytes], bool]) -> None:
+    """An empty file holds nothing to lose."""
+    with suppress(OSError):
+        if (content := file.read_bytes()) and not is_ours(content):
+            raise InputError(f"{file}: faultloc did not write this, and would replace it; move it, or write elsewhere")

@@ -55,3 +55,8 @@ def _templates() -> jinja2.Environment:
     templates.filters |= phrases.FILTERS | {"script_json": _script_json}
     templates.globals["plot"] = Markup('<div class="plot" data-figure="{}"></div>').format
     return templates
+
+
+def is_our_page(content: bytes) -> bool:
+    """Every release's pages open with this policy, and then this icon."""
+    return b"""img-src data: blob:">\n<link rel="icon" href="data:,">\n<title>""" in content[:1000].replace(b"\r", b"")

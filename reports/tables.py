@@ -1,8 +1,7 @@
 """The Parquet tables `events`, `estimates`, `records`, `operations` and `changes`."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -59,46 +58,76 @@ _METADATA = {FORMAT_KEY: str(FORMAT_VERSION)}
 SCHEMAS = {table: pa.schema(map(_field, names.split()), _METADATA) for table, names in COLUMNS.items()}
 
 
-def write_tables(
-    paths: Mapping[str, Path],
+def build_tables(
     network: Network,
-    events: Iterable[EventResult],
-    records: Iterable[RecordResult],
+    events: Iterable[EventResult] = (),
+    records: Iterable[RecordResult] = (),
     changes: Iterable[Change] = (),
-) -> None:
-    """Writes each table to the path given for its name, a batch at a time."""
-    with ExitStack() as stack:
-        writers = {
-            name: stack.enter_context(pq.ParquetWriter(stack.enter_context(paths[name].open("wb")), schema))
-            for name, schema in SCHEMAS.items()
-        }
+    kept: Mapping[str, pa.Table] | None = None,
+) -> dict[str, pa.Table]:
+    """Each table in its order, from these results and the rows that are `kept` of earlier ones."""
+    parts = {name: [kept[name] if kept and name in kept else _table([], schema)] for name, schema in SCHEMAS.items()}
 
-        def write(name: str, rows: list[Row]) -> None:
-            writers[name].write_table(_table(rows, SCHEMAS[name]))
+    def add(name: str, rows: list[Row]) -> None:
+        parts[name].append(_table(rows, SCHEMAS[name]))
 
-        for batch in _batches(events):
-            write("events", [event_row(event, network) for event in batch])
-            attempts = ((event.event_id, one) for event in batch for one in event.verdict.attempts)
-            write("estimates", [_estimate_row(*attempt) for attempt in attempts])
-            write("operations", [row for event in batch for row in operation_rows(event)])
-        for batch in _batches(records):
-            write("records", [_record_row(record) for record in batch])
-        for batch in _batches(changes):
-            write("changes", list(map(_change_row, batch)))
+    for batch in _batches(events):
+        add("events", [event_row(event, network) for event in batch])
+        add("estimates", [_estimate_row(event.event_id, one) for event in batch for one in event.verdict.attempts])
+        add("operations", [row for event in batch for row in operation_rows(event)])
+    for batch in _batches(records):
+        add("records", list(map(_record_row, batch)))
+    for batch in _batches(changes):
+        add("changes", list(map(_change_row, batch)))
+    tables = {name: pa.concat_tables(parts.pop(name)) for name in SCHEMAS}
+    tables["events"] = tables["events"].sort_by([("time", "ascending"), ("event_id", "ascending")])
+    tables["records"] = tables["records"].sort_by([("path", "ascending"), ("member", "ascending")])
+    for name in ("estimates", "operations"):
+        places = _compute("index_in", tables[name]["event_id"], value_set=tables["events"]["event_id"])
+        tables[name] = tables[name].take(_compute("sort_indices", places))
+    return tables
 
 
-def read_rows(out: Path, name: str) -> list[Row]:
-    """A table's rows, with times as ns since 1970. A column added since it was written is null or empty."""
+def rows_to_keep(out: Path, event_ids: Collection[str], paths: Collection[str]) -> dict[str, pa.Table]:
+    """The written rows of these events and records."""
+    kept = {}
+    for name in SCHEMAS.keys() - {"changes"}:
+        column, wanted = ("path", paths) if name == "records" else ("event_id", event_ids)
+        table = read_table(out, name).cast(SCHEMAS[name])
+        kept[name] = table.filter(_compute("is_in", table[column], value_set=pa.array(wanted, pa.string())))
+    return kept
+
+
+def as_parquet(table: pa.Table, unit: str = "ns") -> bytes:
+    sink = pa.BufferOutputStream()
+    coarser = {} if unit == "ns" else {"coerce_timestamps": unit, "allow_truncated_timestamps": True}
+    pq.write_table(table, sink, write_page_checksum=True, row_group_size=16 * BATCH_ROWS, **coarser)
+    return sink.getvalue().to_pybytes()
+
+
+def read_table(out: Path, name: str) -> pa.Table:
     if name not in FIRST_TABLES and not (out / name).exists():
-        return []
+        return _table([], SCHEMAS[name])
     try:
         with (out / name).open("rb") as file:
-            table = pq.ParquetFile(file).read()
+            table = pq.ParquetFile(file, page_checksum_verification=True).read()
         version = int(table.schema.metadata[FORMAT_KEY])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{out / name}: the table is missing or damaged; `faultloc run` writes it again") from error
     if version > FORMAT_VERSION:
         raise InputError(f"{out / name}: a newer faultloc wrote this table (format {version}); upgrade faultloc")
+    return table
+
+
+def _compute(function: str, values: Any, **options: Any) -> Any:
+    import pyarrow.compute
+
+    return getattr(pyarrow.compute, function)(values, **options)
+
+
+def read_rows(out: Path, name: str) -> list[Row]:
+    """A table's rows, with times as ns since 1970. A column added since it was written is null or empty."""
+    table = read_table(out, name)
     timeless = (field.with_type(pa.int64()) if field.type == _TIME else field for field in table.schema)
     blank = {field.name: _cell(None, field.type) for field in SCHEMAS[name]}
     rows = table.cast(pa.schema(timeless)).to_pylist()

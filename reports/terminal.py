@@ -106,7 +106,7 @@ def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items() if count)
 
 
-def _log(message: str) -> None:
+def log(message: str) -> None:
     print(f"{datetime.now().astimezone():%Y-%m-%d %H:%M:%S%z} {plain(message)}", file=sys.stderr, flush=True)
 
 
@@ -114,7 +114,7 @@ def _log(message: str) -> None:
 def show_progress() -> Iterator[Callable[[str, int, int], None]]:
     """A function of (step, done, total) that draws bars on a terminal, and writes plain lines anywhere else."""
     if not sys.stderr.isatty():
-        yield _rationed(lambda step, done, total: _log(f"{step}: {done} of {total}"), LOG_EVERY_S)
+        yield _rationed(lambda step, done, total: log(f"{step}: {done} of {total}"), LOG_EVERY_S)
         return
     from rich import progress
 

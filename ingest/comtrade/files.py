@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from ...records import InputError
 from ..text import decode_text
@@ -30,8 +30,13 @@ class RecordFiles:
 
     path: str
     """Of the .cfg, the .cff or the archive, below the inbox, with `/`."""
-    files: tuple[Path, ...]
+    folder: Path
+    names: tuple[str, ...]
     """That file first, then its data, header and information files if it has them."""
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(self.folder / name for name in self.names)
 
 
 def find_records(inbox: Path) -> list[RecordFiles]:
@@ -41,7 +46,7 @@ def find_records(inbox: Path) -> list[RecordFiles]:
     """
     if not inbox.is_dir():
         raise InputError(f"{inbox}: no such folder; give the folder that holds the records")
-    found: list[tuple[Path, ...]] = []
+    found: list[RecordFiles] = []
     seen: set[str] = set()
     inbox = Path(extended_path(os.path.abspath(inbox))) if os.name == "nt" else inbox
     folders = [inbox]
@@ -56,15 +61,17 @@ def find_records(inbox: Path) -> list[RecordFiles]:
         except OSError as error:
             if folder == inbox:
                 raise InputError(f"{inbox}: cannot be listed: {error.strerror}") from error
-            found.append((folder,))  # Reading it will fail, and so give it a row with the reason.
+            # Reading it will fail, and so give it a row with the reason.
+            found.append(RecordFiles(_label(folder.relative_to(inbox).as_posix()), folder.parent, (folder.name,)))
             continue
         # Links go last, so that a folder that is also linked to is found under its own name.
         for entry in (e for e in entries if _kind(e) == "folder"):
             folders.insert(0 if entry.is_symlink() else len(folders), Path(entry.path))
         records, others = group_names(e.name for e in entries if _kind(e) == "file")
-        found += [tuple(folder / name for name in names) for names in records]
-        found += [(folder / name,) for name in others if _looks_like_record(folder / name)]
-    return sorted((RecordFiles(_label(files[0], inbox), files) for files in found), key=lambda record: record.path)
+        records += [(name,) for name in others if _looks_like_record(folder / name)]
+        below = "".join(f"{part}/" for part in folder.relative_to(inbox).parts)
+        found += [RecordFiles(_label(below + names[0]), folder, names) for names in records]
+    return sorted(found, key=lambda record: record.path)
 
 
 def extended_path(absolute: str) -> str:
@@ -116,12 +123,14 @@ def group_names(names: Iterable[str]) -> tuple[list[tuple[str, ...]], list[str]]
 
 
 def _nearest(config: str, spellings: list[str]) -> str:
+    if len(spellings) == 1:
+        return spellings[0]
     return max(spellings, key=lambda name: (name[:-4] == config[:-4], name[-3:].isupper() == config[-3:].isupper()))
 
 
 def is_litter(name: str) -> bool:
     """What macOS leaves beside each file that it copies or packs."""
-    return any(part == "__MACOSX" or part.startswith("._") for part in PurePosixPath(name).parts)
+    return any(part == "__MACOSX" or part.startswith("._") for part in name.split("/"))
 
 
 def _looks_like_record(path: Path) -> bool:
@@ -143,9 +152,6 @@ def _looks_like_record(path: Path) -> bool:
     return any(name.lower().endswith((".cfg", *WHOLE_SUFFIXES, *ARCHIVE_SUFFIXES)) for name in names)
 
 
-def _label(path: Path, inbox: Path) -> str:
+def _label(path: str) -> str:
     """A name in a legacy code page reaches Python as surrogates, which no table can hold."""
-    label = path.relative_to(inbox).as_posix()
-    if any("\udc80" <= letter <= "\udcff" for letter in label):
-        return decode_text(os.fsencode(label))
-    return label
+    return decode_text(os.fsencode(path)) if re.search("[\udc80-\udcff]", path) else path

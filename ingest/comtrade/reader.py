@@ -67,7 +67,7 @@ def read_path(path: str) -> list[Recording]:
         if not os.path.isfile(path):
             raise InputError("no such file")
         files = record_files(Path(path))
-    return read_records(RecordFiles(path, files))
+    return read_records(RecordFiles(path, files[0].parent, tuple(file.name for file in files)))
 
 
 def read_records(found: RecordFiles) -> list[Recording]:

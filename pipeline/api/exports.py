@@ -1,19 +1,28 @@
 """A result folder's tables in the formats that spreadsheets and maps read."""
 
+import io
+import json
+import zipfile
+import zlib
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
 from ...records import InputError
-from ...reports.files import replace_file
+from ...reports.files import refuse_stranger, replace_file
 from ...reports.maps import as_geojson, as_kml, features
 from ...reports.miles import with_mile_columns
 from ...reports.sheets import as_csv, as_xlsx
-from ...reports.tables import SCHEMAS, read_rows
+from ...reports.tables import SCHEMAS, as_parquet, read_rows, read_table
 from ..store.results import open_results
 
 FORMATS = ("csv", "xlsx", "geojson", "kml")
+"""Those written unless others are asked for."""
+CHOICES = *FORMATS, "parquet"
+WRITTEN = ".faultloc-export.json"
+"""The checksums of the files that were written to a folder."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +43,8 @@ def export_results(
     folder = out / "export" if to is None else Path(to)
     listed = formats if isinstance(formats, str) else ",".join(formats)
     formats = {name.strip().lower() for name in listed.split(",") if listed}
-    if unknown := sorted(formats - set(FORMATS)):
-        raise InputError(f'there is no format "{unknown[0]}"; choose from {", ".join(FORMATS)}')
+    if unknown := sorted(formats - set(CHOICES)):
+        raise InputError(f'there is no format "{unknown[0]}"; choose from {", ".join(CHOICES)}')
     with open_results(out) as results:
         network = results.network
     tables = {name: read_rows(out, name) for name in SCHEMAS}
@@ -51,5 +60,41 @@ def export_results(
         contents["faults.geojson"] = as_geojson(places)
     if "kml" in formats:
         contents["faults.kml"] = as_kml(places)
-    files = tuple(replace_file(folder / name, content) for name, content in contents.items())
+    if "parquet" in formats:
+        contents |= {f"{name}.parquet": as_parquet(read_table(out, name), "us") for name in SCHEMAS}
+    files = _write(folder, contents)
     return Exported(files, tuple(sorted({place.properties["line"] for place in places if not place.points})))
+
+
+def _write(folder: Path, contents: dict[str, bytes]) -> tuple[Path, ...]:
+    """Replaces nothing if a file there is the user's own, or an export that the user has edited."""
+    written: dict[str, list[int]] = {}
+    with suppress(OSError, ValueError, TypeError):
+        written = dict(json.loads((folder / WRITTEN).read_bytes()))
+    sums = {}
+    for name, content in contents.items():
+
+        def is_ours(old: bytes, name: str = name) -> bool:
+            sums[name] = [zlib.crc32(old)]
+            return zlib.crc32(old) in written[name] if name in written else _is_unlisted_export(name, old)
+
+        refuse_stranger(folder / name, is_ours)
+        sums[name] = [*sums.get(name, ()), zlib.crc32(content)]
+    replace_file(folder / WRITTEN, json.dumps(written | sums).encode())  # first, so that a kill disowns neither
+    return tuple(replace_file(folder / name, content) for name, content in contents.items())
+
+
+def _is_unlisted_export(name: str, content: bytes) -> bool:
+    """The first release kept no checksums, so its files are known by how they begin."""
+    if name.endswith(".xlsx"):
+        with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(io.BytesIO(content)) as book:
+            return b'name="estimates"' in book.read("xl/workbook.xml") and b"openpyxl" in book.read("docProps/core.xml")
+    if name.endswith(".csv"):
+        heading = ",".join(f'"{column}"' for column in SCHEMAS[name.removesuffix(".csv")].names[:5])
+        return content.replace(b";", b",").startswith(heading.encode("utf-8-sig"))
+    is_map = content.startswith(b'{"type": "FeatureCollection", "features": [')
+    return (
+        is_map
+        and (b'"kind": "interval", "event_id"' in content or content.endswith(b"[]}"))
+        or b"<name>Stretches to patrol<" in content
+    )

@@ -15,12 +15,12 @@ from ...records.backtest import Backtest
 from ...records.patrol import PatrolEntry
 from ...reports.backtest.page import PAGE, write_backtest_page
 from ...reports.event_page import page_name
-from ...reports.files import replace_file
+from ...reports.files import refuse_stranger, replace_file
+from ...reports.html import is_our_page
 from ...reports.index_page import PAGES
 from ...reports.tables import event_row
 from ..run.inbox import run_inbox
 from ..run.pages import write_pages
-from ..store.database import STORE
 from ..store.results import open_results
 from ..workers.pool import map_batches
 from ..workers.progress import Journal, Progress
@@ -58,9 +58,9 @@ def backtest(
     if not entries:
         raise InputError(f"{truth_file}: the log has no rows, so there is nothing to score")
     earlier = Earlier.read(baseline, entries) if baseline else None
-    taken = [out / name for name in (*TABLES, PAGE) if (out / name).exists()]
-    if taken and not (out / STORE).exists():
-        raise InputError(f"{taken[0]}: faultloc did not write this, and would replace it; give --out a new folder")
+    refuse_stranger(out / PAGE, is_our_page)
+    for name, column in zip(TABLES, (b"matched_by", b"baseline", b"fault_type", b"breakdown"), strict=True):
+        refuse_stranger(out / name, lambda content, word=column: content[:4] == b"PAR1" and word in content)
 
     outcome = run_inbox(
         inbox, network_file, out, trips_file, jobs, scheduler, progress=progress, log_options=log_options

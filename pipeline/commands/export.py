@@ -13,7 +13,9 @@ def export(
     to: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Where to write.", show_default="DIR/export")
     ] = None,
-    formats: Annotated[str, typer.Option("--format", metavar="LIST", help="Which to write.")] = "csv,xlsx,geojson,kml",
+    formats: Annotated[
+        str, typer.Option("--format", metavar="LIST", help="Which to write; also parquet.")
+    ] = "csv,xlsx,geojson,kml",
     decimal_comma: Annotated[bool, typer.Option("--decimal-comma", help="CSV with 1,5 and semicolons.")] = False,
 ) -> None:
     """Write the results as CSV and XLSX, and the faults and their intervals as GeoJSON and KML."""

@@ -9,7 +9,7 @@ from ...records import Network, Recording
 from ...records.stored import RecordFile, StoredRecord
 from ..analysis.recorders import UnknownRecorder, find_recorder
 from ..store.codec import digest
-from ..version import build
+from ..version import stage
 from .islands import joined_to
 
 
@@ -18,8 +18,8 @@ class InputDigests:
 
     def __init__(self, network: Network) -> None:
         self.network = _bare(network)
-        self.analysis = build()
-        self.summary = digest(self.analysis, self.network)
+        self.reading, self.analysis, self.locators = stage("reading"), stage("analysing"), stage("locating")
+        self.summary = digest(self.analysis, stage("grouping"), self.network)
         self._parts: dict[Network, str] = {}
         self._by_path = any(recorder.path for recorder in network.recorders)
         self._bindings: dict[tuple, str] = {}

@@ -1,7 +1,7 @@
 """Which records are copies of each other, and which event is which from one run to the next."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
@@ -9,17 +9,23 @@ from itertools import count
 from ...records.stored import StoredEvent, StoredRecord
 from ...reports.phrases import utc
 from ..store.codec import digest
+from ..store.database import Listed
 
 SLOT_NS = 600 * 10**9
 """An id holds the time to the nearest ten minutes, on which clocks a minute apart mostly agree."""
 _COPY = re.compile(r"copy|backup|\(\d+\)", re.IGNORECASE)
 
 
-def originals(entries: Iterable[StoredRecord]) -> dict[str, StoredRecord]:
-    """For each key, the one of its copies that counts. The names alone decide, so order and history do not."""
-    first: dict[tuple, StoredRecord] = {}
-    ranked = sorted(entries, key=lambda entry: (bool(_COPY.search(entry.key)), len(entry.key), entry.key))
-    return {entry.key: first.setdefault((entry.recorder, entry.fingerprint), entry) for entry in ranked}
+def originals(records: Iterable[Listed]) -> dict[str, Listed]:
+    """For the key of each duplicate, the copy that counts. The names alone decide, so order and history do not."""
+    copies = defaultdict(list)
+    for one in records:
+        copies[one.copy].append(one)
+    found = {}
+    for alike in (alike for copy, alike in copies.items() if copy and len(alike) > 1):
+        first, *others = sorted(alike, key=lambda one: (bool(_COPY.search(one.key)), len(one.key), one.key))
+        found |= {one.key: first for one in others}
+    return found
 
 
 def identities(entries: Iterable[StoredRecord]) -> tuple[str, ...]:
@@ -28,7 +34,9 @@ def identities(entries: Iterable[StoredRecord]) -> tuple[str, ...]:
     return tuple(digest(*one)[:16] for both in known_by for one in both)
 
 
-def name_cases(cases: Sequence[StoredEvent], earlier: Sequence[StoredEvent]) -> list[StoredEvent]:
+def name_cases(
+    cases: Sequence[StoredEvent], earlier: Sequence[StoredEvent], other_ids: Iterable[str] = (), last_serial: int = 0
+) -> list[StoredEvent]:
     """Gives each case the id of the earlier one that it shares most records with, or a new id.
 
     Of two that merge, the larger's id lives on, or else the older's; of the parts of a split, the largest keeps it.
@@ -44,8 +52,8 @@ def name_cases(cases: Sequence[StoredEvent], earlier: Sequence[StoredEvent]) -> 
     for serial, _, index in sorted(claims, key=lambda claim: (claim[1], claim[0], claim[2])):
         if index not in heirs and serial in by_serial:
             heirs[index] = by_serial.pop(serial)
-    taken = {case.event_id for case in earlier}
-    serials = count(max((case.serial for case in earlier), default=0) + 1)
+    taken = {*other_ids, *(case.event_id for case in earlier)}
+    serials = count(max([last_serial, *(case.serial for case in earlier)]) + 1)
     named = []
     for index, case in enumerate(cases):
         if forebear := heirs.get(index):

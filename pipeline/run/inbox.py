@@ -1,10 +1,9 @@
 """A whole run, from an inbox to the tables. Each stage commits as it goes, so the next run carries on from there."""
 
 import time
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -13,36 +12,51 @@ from typing import TYPE_CHECKING, Any, get_args
 from ...ingest.network import parse_network
 from ...ingest.typed import read_typed_text
 from ...records import InputError, Network, Status, Trip
-from ...records.results import EventResult, RecordResult, RecordStatus
+from ...records.results import RecordStatus
+from ..notify.channels import Channel
 from ..store import codec, folder
 from ..store.database import Store
-from ..store.results import event_results
-from ..version import build, versions
+from ..store.formats import Damaged
+from ..store.repair import repair
+from ..version import STAGES, build, stage, versions
 from ..workers.pool import TIMEOUT_S, Workers, open_workers
 from ..workers.progress import Journal, Progress
 from .digests import InputDigests
-from .intake import Intake
-from .locating import group_records, locate_pending
+from .intake import Intake, list_inbox
+from .locating import locate_pending
+from .regrouping import Regrouping
+from .tabulating import Totals, tabulate
+from .tasks import ReadTask
 
 if TYPE_CHECKING:
     from ...ingest.sheets import LogOptions
 
 SUMMARY_FORMAT = 1
-LATEST_EVENTS = 20
 
 StrPath = str | PathLike[str]
 
 
 @dataclass(frozen=True)
-class Totals:
-    """What the tables hold."""
+class Job:
+    inbox: Path
+    network_file: Path
+    out: Path
+    trips_file: Path | None = None
+    jobs: int | None = None
+    html: bool = False
+    verify: bool = False
+    log_options: "LogOptions | None" = None
 
-    events: dict[str, int] = field(default_factory=dict)
-    """How many have each status."""
-    records: dict[str, int] = field(default_factory=dict)
-    problems: tuple[RecordResult, ...] = ()
-    """The records in the inbox that are not `ok`."""
-    latest: tuple[EventResult, ...] = ()
+
+@dataclass(frozen=True)
+class Inputs:
+    """The network file and the outage log, with what was remarked in reading them."""
+
+    text: str
+    network: Network
+    trips: tuple[Trip, ...]
+    warnings: list[str]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -66,19 +80,58 @@ def run_inbox(
     timeout_s: float = TIMEOUT_S,
     progress: Progress | None = None,
     log_options: "LogOptions | None" = None,
+    verify: bool = False,
+    channels: Sequence[Channel] = (),
 ) -> Outcome:
     """Brings the tables in `out` up to date with the records in `inbox`, as `faultloc run` does.
 
     A bad record only gets its row in `records`. `InputError` means that the run could not start or go on.
     """
-    began, started = time.monotonic(), datetime.now(UTC)
-    inbox, out = Path(inbox), Path(out)
-    folder.check_folders(inbox, out)
-    text = read_typed_text(Path(network_file), "network file")
-    network = parse_network(text, str(network_file))
-    journal, index_page = Journal(progress, warnings=list(network.warnings)), None
-    trips = _read_trips(trips_file, network, journal, log_options)
-    given = {"inbox": inbox, "network": network_file, "trips": trips_file}
+    trips = None if trips_file is None else Path(trips_file)
+    job = Job(Path(inbox), Path(network_file), Path(out), trips, jobs, html, verify, log_options)
+    folder.check_folders(job.inbox, job.out)
+    inputs = read_inputs(job)
+    with open_workers(jobs, scheduler, timeout_s) as workers, folder.claim(job.out) as store:
+        outbox = None
+        if channels:
+            from ..notify.outbox import Outbox
+
+            outbox = Outbox(store, channels)
+
+        def when_tabulated(journal: Journal) -> None:
+            if outbox:
+                from ..notify.delivery import deliver
+
+                outbox.queue(inputs.network)
+                deliver(outbox, journal.warn)
+
+        return run_once(job, inputs, store, workers, progress, list_inbox(job.inbox), (), when_tabulated)
+
+
+def read_inputs(job: Job) -> Inputs:
+    text = read_typed_text(job.network_file, "network file")
+    network = parse_network(text, str(job.network_file))
+    trips, warnings, notes = (), list(network.warnings), []
+    if job.trips_file:
+        from ...ingest.sheets import read_trips
+
+        trips = read_trips(job.trips_file, network, warnings.append, job.log_options, notes)
+    return Inputs(text, network, trips, warnings, notes)
+
+
+def run_once(
+    job: Job,
+    inputs: Inputs,
+    store: Store,
+    workers: Workers,
+    progress: Progress | None,
+    listed: Collection[ReadTask],
+    growing: Collection[str],
+    when_tabulated: Callable[[Journal], None],
+) -> Outcome:
+    began, started, index_page = time.monotonic(), datetime.now(UTC), None
+    journal = Journal(progress, warnings=list(inputs.warnings), notes=list(inputs.notes))
+    given = {"inbox": job.inbox, "network": job.network_file, "trips": job.trips_file}
 
     def summarise(totals: Totals | None, error: str | None = None) -> dict[str, Any]:
         summary = {
@@ -87,70 +140,89 @@ def run_inbox(
             "error": error,
             "started": started.isoformat(),
             "duration_s": round(time.monotonic() - began, 3),
-            **{name: path and str(Path(path).absolute()) for name, path in given.items()},
+            **{name: path and str(path.absolute()) for name, path in given.items()},
             **_account(totals, journal),
             "versions": versions(),
         }
-        folder.write_summary(out, f"{started:%Y%m%d-%H%M%S-%f}", summary)
+        folder.write_summary(job.out, f"{started:%Y%m%d-%H%M%S-%f}", summary)
         return summary
 
-    with open_workers(jobs, scheduler, timeout_s) as workers, folder.claim(out) as store:
-        try:
-            with folder.storage_errors(out):
-                summarise(None, "the run is still going, or was killed")
-                totals = _update(inbox, text, network, trips, store, workers, journal)
-                workers.close()
-                if html:
-                    from .pages import write_pages
+    def update(verify: bool) -> Totals:
+        if verify:
+            _repair(store, {task.path for task in listed}, journal)
+        totals = _update(inputs, store, workers, journal, listed, growing)
+        when_tabulated(journal)
+        return totals
 
-                    index_page = write_pages(out, jobs, journal)
-        except BaseException as error:
-            with suppress(OSError, InputError):
-                summarise(None, str(error) or type(error).__name__)
-            raise
-        return Outcome(network, totals, summarise(totals), index_page)
+    try:
+        with folder.storage_errors(job.out):
+            summarise(None, "the run is still going, or was killed")
+            try:
+                totals = update(job.verify)
+            except Damaged:
+                totals = update(verify=True)
+            if job.html:
+                from .pages import write_pages
+
+                index_page = write_pages(job.out, job.jobs, journal)
+            return Outcome(inputs.network, totals, summarise(totals), index_page)
+    except BaseException as error:
+        with suppress(OSError, InputError), folder.storage_errors(job.out):
+            store.db.rollback()
+            summarise(None, str(error) or type(error).__name__)
+        raise
 
 
 def _update(
-    inbox: Path, text: str, network: Network, trips: Sequence[Trip], store: Store, workers: Workers, journal: Journal
+    inputs: Inputs,
+    store: Store,
+    workers: Workers,
+    journal: Journal,
+    listed: Collection[ReadTask],
+    growing: Collection[str],
 ) -> Totals:
-    out = store.path.parent
-    if not any(folder.table_stamps(out)):
-        folder.replace_tables(out, network)
-    digests = InputDigests(network)
-    sources = Intake(store, digests, workers, journal).take_in(inbox)
+    out, digests = store.path.parent, InputDigests(inputs.network)
+    if not any((out / name).exists() for name in folder.TABLES):
+        from ...reports.tables import build_tables
+
+        folder.replace_tables(out, build_tables(inputs.network))
+    _note_upgrade(store, journal)
+    Intake(store, digests, workers, journal).take_in(listed, growing)
 
     def state() -> str:
-        return codec.digest(build(), text, trips, folder.table_stamps(out))
+        return codec.digest(build(), inputs.text, inputs.trips, folder.table_checksums(out))
 
-    if store.note("settled") != state() or store.pending():
-        cases, records = group_records(store, sources, digests, trips, journal)
-        store.set_note("network", text)
-        store.replace_cases(cases)
-        store.commit()
-        locate_pending(store, cases, digests, workers, journal)
-        totals = _tabulate(store, network, event_results(store, cases), records)
-        store.set_note("totals", codec.dumps(vars(totals)))
-        store.set_note("settled", state())
-        store.commit()
-        return totals
-    return Totals(**codec.loads(store.note("totals") or "{}"))
+    if store.note("settled") == state() and not store.pending():
+        return Totals(**codec.loads(store.note("totals") or "{}"))
+    store.set_note("network", inputs.text)
+    settings = codec.digest(digests.summary, digests.locators, inputs.text)
+    Regrouping(store, digests, inputs.trips, journal).regroup(settings)
+    locate_pending(store, digests, workers, journal)
+    totals = tabulate(store, inputs.network, inputs.text)
+    store.set_note("totals", codec.dumps(vars(totals)))
+    store.set_note("settled", state())
+    store.commit()
+    return totals
 
 
-def _tabulate(store: Store, network: Network, events: Iterator[EventResult], records: list[RecordResult]) -> Totals:
-    statuses: Counter[str] = Counter()
-    latest: deque[EventResult] = deque(maxlen=LATEST_EVENTS)
+def _note_upgrade(store: Store, journal: Journal) -> None:
+    now, before = (
+        {"build": build(), **{name: stage(name) for name in STAGES}},
+        codec.loads(store.note("stages") or "{}"),
+    )
+    if now == before:
+        return
+    if before or store.note("network"):
+        changed = ", ".join(name for name in STAGES if before.get(name) != stage(name))
+        again = f"these stages have changed, and are done again: {changed}" if changed else "no stage is done again"
+        journal.notes.append(f"faultloc was upgraded; {again}")
+    store.set_note("stages", codec.dumps(now))
 
-    def counted() -> Iterator[EventResult]:
-        for event in events:
-            statuses[event.verdict.status] += 1
-            if event.time_ns is not None or len(latest) < LATEST_EVENTS:
-                latest.append(event)
-            yield event
 
-    folder.replace_tables(store.path.parent, network, counted(), records, store.changes())
-    problems = tuple(record for record in records if record.status != "ok" and not record.archived)
-    return Totals(dict(statuses), dict(Counter(record.status for record in records)), problems, tuple(latest))
+def _repair(store: Store, present: set[str], journal: Journal) -> None:
+    said, unread = repair(store)
+    lost = (f"{path} is lost from the damaged store; put it back in the inbox" for path in sorted(unread - present))
+    journal.warnings += [*said, *lost]
 
 
 def _account(totals: Totals | None, journal: Journal) -> dict[str, Any]:
@@ -165,13 +237,3 @@ def _account(totals: Totals | None, journal: Journal) -> dict[str, Any]:
         "notes": journal.notes,
         "internal_errors": journal.errors,
     }
-
-
-def _read_trips(
-    trips_file: StrPath | None, network: Network, journal: Journal, options: "LogOptions | None"
-) -> tuple[Trip, ...]:
-    if trips_file is None:
-        return ()
-    from ...ingest.sheets import read_trips
-
-    return read_trips(trips_file, network, journal.warn, options, journal.notes)

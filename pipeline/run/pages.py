@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ...records import Event, InputError, Network, Verdict
 from ...reports.event_page import event_page, page_name
-from ...reports.files import replace_file
-from ...reports.html import TEMPLATES, plotting_script
+from ...reports.files import refuse_stranger, replace_file
+from ...reports.html import TEMPLATES, is_our_page, plotting_script
 from ...reports.index_page import PAGES, index_page
 from ...reports.overview import EarlierFaults, earlier_faults
 from ...reports.tables import read_rows
@@ -32,6 +32,7 @@ def write_event_page(
 
 
 def write_stored_page(file: Path, out: Path, event_id: str) -> Path:
+    refuse_stranger(file, is_our_page)
     with open_results(out) as results:
         event, verdict = results.load(event_id)
         earlier = earlier_faults(read_rows(out, "events"), results.network).get(event_id)
@@ -102,6 +103,8 @@ def _draw_changed(
         for (event_id, _), page in journal.track("pages drawn", drawn, len(changed)):
             if isinstance(page, Failure):
                 yield event_id, page
+            elif (file := files[event_id]).is_file() and not is_our_page(file.read_bytes()):
+                yield event_id, Failure(f"faultloc did not write {file}, and leaves it alone")
             else:
                 _write_stamped(files[event_id], page, stamps[event_id])
 

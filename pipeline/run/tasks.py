@@ -32,6 +32,8 @@ class ReadResult:
     """The trouble may be gone by the next run."""
     unreached: bool = False
     """The files could not be opened, or were still being written."""
+    absent: bool = False
+    """The worker found no such files."""
 
     def fail(self, failure: Failure, *entries: StoredRecord) -> "ReadResult":
         self.entries += [replace(entry, status="unreadable", reason=failure.reason) for entry in entries]
@@ -71,16 +73,16 @@ class LocateResult:
     """Of single locators."""
 
 
-def stamps(files: Iterable[Path]) -> tuple[Stamp, ...]:
+def stamps(found: "RecordFiles") -> tuple[Stamp, ...]:
     """A file that has vanished has none. The time of change catches a copy that restores the time of modification."""
-    found = []
-    for file in files:
+    stamped = []
+    for name in found.names:
         try:
-            stat = os.stat(file)
+            stat = os.stat(f"{found.folder}{os.sep}{name}")
         except OSError:
             continue
-        found.append((file.name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
-    return tuple(found)
+        stamped.append((name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+    return tuple(stamped)
 
 
 def storable(text: str) -> str:
@@ -99,11 +101,13 @@ def read(network: Network, task: ReadTask) -> ReadResult:
         result.fail(Failure.of(error), StoredRecord(task.path, "unreadable"))
     trouble = None if recordings else _unopenable(files)
     # Only the sizes: another machine may see a share's times differently.
-    if not trouble and [stamp[:2] for stamp in stamps(files)] != [stamp[:2] for stamp in task.stamps]:
+    if not trouble and [stamp[:2] for stamp in stamps(task.found)] != [stamp[:2] for stamp in task.stamps]:
         trouble = "it is still being copied"
     if trouble:
         reason = f"{trouble}; the next run tries again"
-        return ReadResult([StoredRecord(task.path, "unreadable", reason)], unreached=True)
+        return ReadResult(
+            [StoredRecord(task.path, "unreadable", reason)], unreached=True, absent=not stamps(task.found)
+        )
     while recordings:
         key = storable(record_path(recordings[0]))
         # Handed over and not kept, so that the file's samples are freed once they are bound.

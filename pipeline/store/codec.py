@@ -1,4 +1,4 @@
-"""Dataclasses as JSON and raw arrays, under the names of `stored_names`.
+"""Dataclasses as JSON and compressed arrays, under the names of `stored_names`.
 
 Nothing stored is ever executed, so another's results folder is safe to open.
 """
@@ -6,6 +6,7 @@ Nothing stored is ever executed, so another's results folder is safe to open.
 import hashlib
 import json
 import struct
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from datetime import date
@@ -20,7 +21,6 @@ _MARKS_OF_FORMAT_1 = {"first": "first-wave", "echo": "echo", "ringing": "ringing
 """Their kinds, by the first word of the label."""
 _TYPE = "$"
 _LENGTH = struct.Struct("<Q")
-_ALIGNMENT = 16
 
 
 def dumps(value: Any) -> str:
@@ -47,38 +47,45 @@ def pack(value: Any) -> bytes:
     """The arrays' bytes, then the JSON that points into them, then where that begins. A shared array is kept once."""
     import numpy as np
 
-    parts: list[Any] = []
+    from .samples import compressed
+
+    parts: list[bytes] = []
     places: dict[int, dict[str, Any]] = {}
 
     def place(array: Any) -> dict[str, Any]:
         if not isinstance(array, np.ndarray):
             _refuse(array)
         if id(array) not in places:
-            offset = sum(map(len, parts))
-            places[id(array)] = {_TYPE: "array", "dtype": array.dtype.str, "shape": array.shape, "offset": offset}
-            parts.append(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
-            parts.append(bytes(-array.nbytes % _ALIGNMENT))
+            where = {"offset": sum(map(len, parts)), "size": len(data := compressed(array))}
+            places[id(array)] = {_TYPE: "array", "dtype": array.dtype.str, "shape": array.shape, **where}
+            parts.append(data)
         return places[id(array)]
 
-    text = _dumps(value, place).encode()
+    text = zlib.compress(_dumps(value, place).encode())
     return b"".join([*parts, text, _LENGTH.pack(sum(map(len, parts)))])
 
 
 def unpack(data: bytes) -> Any:
+    """Before format 3, neither the arrays nor the JSON were compressed."""
     import numpy as np
+
+    from .samples import restored
 
     arrays: dict[tuple, np.ndarray] = {}
 
     def built(found: dict[str, Any]) -> Any:
         if found.get(_TYPE) != "array":
             return _built(found)
-        offset, shape, dtype = key = found["offset"], tuple(found["shape"]), found["dtype"]
-        if key not in arrays:
+        offset, shape, dtype = key = found["offset"], tuple(found["shape"]), np.dtype(found["dtype"])
+        if key not in arrays and "size" in found:
+            arrays[key] = restored(data[offset : offset + found["size"]], dtype, shape)
+        elif key not in arrays:
             arrays[key] = np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape).copy()
         return arrays[key]
 
     (start,) = _LENGTH.unpack(data[-_LENGTH.size :])
-    return _tuples(json.loads(data[start : -_LENGTH.size], object_hook=built))
+    text = data[start : -_LENGTH.size]
+    return _tuples(json.loads(text if text[:1] in b"[{" else zlib.decompress(text), object_hook=built))
 
 
 def _dumps(value: Any, otherwise: Callable[[Any], Any]) -> str:

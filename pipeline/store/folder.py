@@ -4,17 +4,20 @@ import errno
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from ...records import InputError, Network
-from ...records.results import Change, EventResult, RecordResult
+from ...records import InputError
 from ...reports.files import DRAFTS, replacing
 from .database import STORE, Store
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 TABLES = ("events", "estimates", "records", "operations", "changes")
 SUMMARY = "summary.json"
@@ -56,14 +59,16 @@ def claim(out: Path) -> Iterator[Store]:
 
 
 @contextmanager
-def storage_errors(out: Path) -> Iterator[None]:
+def storage_errors(out: Path, database: str = STORE) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.DatabaseError) as error:
         name = getattr(error, "sqlite_errorname", "")
         cause = getattr(error, "strerror", None) or str(error)
         if name in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
-            problem = f"{STORE} is damaged ({cause}); restore it from a backup, or move it away to start afresh"
+            problem = f"{database} is damaged ({cause}); restore it from a backup, or move it away to start afresh"
+        elif name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            problem = f"another program has {database} open; close it and run again, and the run carries on from here"
         elif name == "SQLITE_FULL" or getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             problem = "the disk is full; make room and run again, and the run carries on from here"
         else:
@@ -71,24 +76,22 @@ def storage_errors(out: Path) -> Iterator[None]:
         raise InputError(f"{out}: {problem}") from error
 
 
-def replace_tables(
-    out: Path,
-    network: Network,
-    events: Iterable[EventResult] = (),
-    records: Iterable[RecordResult] = (),
-    changes: Iterable[Change] = (),
-) -> None:
-    """No table is replaced until all are safely on the disk."""
-    from ...reports.tables import write_tables
+def replace_tables(out: Path, tables: "Mapping[str, pa.Table]") -> None:
+    """No table is replaced until all are safely on the disk. Each is also NAME.parquet, unless a user's file is."""
+    from ...reports.tables import as_parquet, format_version
 
-    with replacing(*(out / name for name in TABLES)) as drafts:
-        write_tables(dict(zip(TABLES, drafts, strict=True)), network, events, records, changes)
+    contents = {out / name: as_parquet(tables[name]) for name in TABLES}
+    for file, content in list(contents.items()):
+        if not os.path.lexists(copy := file.with_suffix(".parquet")) or format_version(copy):
+            contents[copy] = content
+    with replacing(*contents) as drafts:
+        for draft, content in zip(drafts, contents.values(), strict=True):
+            draft.write_bytes(content)
 
 
-def table_stamps(out: Path) -> list[tuple[int, int] | None]:
-    """Changes when a table is deleted or written over."""
-    stats = [(out / name).stat() if (out / name).exists() else None for name in TABLES]
-    return [stat and (stat.st_size, stat.st_mtime_ns) for stat in stats]
+def table_checksums(out: Path) -> list[int | None]:
+    files = (out / (name + suffix) for name in TABLES for suffix in ("", ".parquet"))
+    return [zlib.crc32(file.read_bytes()) if file.is_file() else None for file in files]
 
 
 def write_summary(out: Path, name: str, summary: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """Reads a results folder back, with no need of the inbox or the network file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -70,7 +70,7 @@ def open_results(out: str | PathLike[str]) -> Results:
     return Results(Path(out))
 
 
-def event_results(store: Store, cases: list[StoredEvent]) -> Iterator[EventResult]:
+def event_results(store: Store, cases: Iterable[StoredEvent]) -> Iterator[EventResult]:
     """Those of the cases that have their verdict, which is all unless a run was cut short."""
     for case in cases:
         if verdict := store.verdict(case):

@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from faultloc.pipeline.store.folder import replace_tables
 from faultloc.records.estimate import Estimate, Refusal, Verdict
 from faultloc.records.network import Line, Network, Tower
 from faultloc.records.results import EventResult, RecordResult
@@ -16,7 +17,7 @@ PLACE = Estimate(
 @pytest.fixture
 def write(tmp_path):
     def written(events=(), records=()):
-        tables.write_tables({name: tmp_path / name for name in tables.SCHEMAS}, NETWORK, events, records)
+        replace_tables(tmp_path, tables.build_tables(NETWORK, events, records))
         return [pd.read_parquet(tmp_path / name) for name in ("events", "estimates", "records")]
 
     return written

@@ -9,7 +9,7 @@ import pytest
 from nights import AT_ALDER
 
 from faultloc.pipeline import open_results
-from faultloc.pipeline.store import database as store
+from faultloc.pipeline.store import formats as store
 from faultloc.records import InputError
 
 pytestmark = pytest.mark.usefixtures("quick")

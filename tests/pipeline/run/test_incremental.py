@@ -7,15 +7,19 @@ from nights import AT_ALDER, AT_BIRCH, EVENTS, RECORDS, without_ids
 
 from faultloc.pipeline import open_results
 from faultloc.pipeline.run import tasks
+from faultloc.pipeline.version import STAGES, stage
 
 pytestmark = pytest.mark.usefixtures("quick")
 
 ISLAND = '[[line]]\nid = "Yew-Zelkova"\nfrom = "Yew"\nto = "Zelkova"\nkv = 110\nlength_km = 20\n\n[[bus]]'
 
 
-def new_version(monkeypatch):
+def new_version(monkeypatch, changed=STAGES):
+    monkeypatch.setattr("faultloc.pipeline.run.inbox.build", lambda: "99.0")
     for module in ("digests", "inbox"):
-        monkeypatch.setattr(f"faultloc.pipeline.run.{module}.build", lambda: "99.0")
+        monkeypatch.setattr(
+            f"faultloc.pipeline.run.{module}.stage", lambda name: "99" if name in changed else stage(name)
+        )
 
 
 def test_a_rerun_does_nothing_and_doubles_nothing(night, whole):

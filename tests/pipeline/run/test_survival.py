@@ -41,7 +41,7 @@ SLOWLY = "import nights; nights.tasks.read = nights.read_slowly"
         ("database.Store.put_source", 6, (RECORDS - 5, EVENTS)),
         ("database.Store.replace_cases", 1, (0, EVENTS)),
         ("database.Store.put_verdict", 4, (0, EVENTS - 3)),
-        ("files._move", 2 + len(TABLES) + 1, (0, 0)),
+        ("files._move", 2 + 2 * len(TABLES) + 1, (0, 0)),
     ],
 )
 def test_a_kill_inside_any_stage_leaves_only_the_rest_to_do(night, whole, quick, function, call, left):
