@@ -13,7 +13,7 @@ from faultloc.records.flags import Code
 
 ROOT = Path(__file__).parents[1]
 PIPELINE = """version uncertainty dsp grid analysis events measure protection estimation locate evidence store workers
-run api starting simulate backtest calibrate commands cli __init__"""
+notify run api starting simulate backtest calibrate commands cli __init__"""
 LAYERS = ["records", "ingest", "reports", *(f"pipeline.{name}" for name in PIPELINE.split())]
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path

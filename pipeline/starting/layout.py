@@ -188,6 +188,11 @@ def _pair(devices: list[Device]) -> None:
 
 def _times_load_passes(first: list[tuple[RecordOutline, Flow]], second: list[tuple[RecordOutline, Flow]]) -> int:
     """0 unless it does in most of the disturbances that both saw. The clocks may offer a record several partners."""
-    partners = ([a.flows_into(b) for other, b in second if one.coincides(other)] for one, a in first)
-    votes = [any(fed) for fed in partners if fed]
-    return sum(votes) if sum(votes) > CLEAR_SHARE * len(votes) else 0
+    by_hour: dict[int, dict[int, bool]] = defaultdict(dict)
+    for k, (one, a) in enumerate(first):
+        for other, b in (pair for pair in second if one.coincides(pair[0])):
+            votes = by_hour[round(((one.start_ns or 0) - (other.start_ns or 0)) / 1e9 / _HOUR_S)]
+            votes[k] = votes.get(k) or a.flows_into(b)
+    # Two clocks keep one difference in hours, so records that meet at another do so by chance.
+    votes = max(by_hour.values(), key=lambda votes: (len(votes), sum(votes.values())), default={})
+    return sum(votes.values()) if sum(votes.values()) > CLEAR_SHARE * len(votes) else 0

@@ -67,9 +67,9 @@ def format_of(db: sqlite3.Connection, path: Path, may_be_blank: bool) -> int:
             db.execute(query).fetchall()[0][0]
             for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
         )
-    except sqlite3.OperationalError:
-        raise
-    except sqlite3.DatabaseError:
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorname != "SQLITE_NOTADB":
+            raise
         owner, version, tables = None, 0, 1
     if owner != APPLICATION_ID and (owner or tables or not may_be_blank):
         raise InputError(f"{path}: this is not a store of faultloc's, or it is damaged; use another folder")

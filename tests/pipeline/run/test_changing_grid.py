@@ -38,14 +38,14 @@ def test_a_moved_answer_is_named_and_kept_and_a_dated_line_brings_it_back(night)
     longer = {key: value / 1.2 for key, value in old.items() if key.endswith("_per_km")} | {"length_km": 105.6}
     revise(night, lambda file: file.set_line("Alder-Birch", longer | {"tower": None}))
     night.run()
-    (change,) = pd.read_parquet(night.out / "changes").itertuples()
+    change, _ = pd.read_parquet(night.out / "changes").itertuples()
     assert (change.earlier_distance_km, change.distance_km) == pytest.approx((was_km, 1.2 * was_km), rel=1e-3)
-    assert change.reason == "the network file changed" and change.event_id in night.summary["warnings"][-1]
+    assert change.reason == "the network file changed" and change.event_id in night.summary["warnings"][-2]
     revise(night, lambda file: file.set_line("Alder-Birch", {"valid_from": "2026-04-01"}))
     revise(night, lambda file: file.add("line", old | {"valid_until": "2026-04-01"}))
     night.run()
     assert night.event_of(AT_BIRCH)["distance_km"] == pytest.approx(was_km) and night.event_of(AT_BIRCH)["tower"]
-    assert night.tables == night.tables | night.afresh() and len(pd.read_parquet(night.out / "changes")) == 2
+    assert night.tables == night.tables | night.afresh() and len(pd.read_parquet(night.out / "changes")) == 4
 
 
 def test_miles_on_the_pages_and_in_the_exports(night):

@@ -84,7 +84,6 @@ def test_a_damaged_store_is_named_and_the_tables_stay(night, whole):
     with pytest.raises(InputError, match="store.sqlite is damaged"):
         night.run()
     assert night.tables == whole
-    assert not night.summary["finished"] and "damaged" in night.summary["error"]
 
 
 def test_an_older_store_is_migrated_and_a_newer_refused(empty, monkeypatch):

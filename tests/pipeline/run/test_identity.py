@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from faultloc.pipeline.run.identity import identities, name_cases, originals
+from faultloc.pipeline.store.database import Listed
 from faultloc.records.stored import StoredEvent, StoredRecord
 
 NOON_NS = 1_773_489_600 * 10**9
@@ -51,8 +52,6 @@ def test_ids_stay_unique_and_an_unchanged_event_keeps_its_own(nights):
 
 
 def test_the_original_is_chosen_by_name_in_any_order():
-    copies = [
-        StoredRecord(key, "ok", recorder="A", fingerprint="x") for key in ("ASH/long name.cfg", "Copy.cfg", "a (1).cfg")
-    ]
-    for entries in permutations([*copies, StoredRecord("b.cfg", "ok", recorder="B", fingerprint="x")]):
-        assert {entry.key for entry in originals(entries).values()} == {"ASH/long name.cfg", "b.cfg"}
+    copies = [Listed(key, key, 0, "x", "", False) for key in ("ASH/long name.cfg", "Copy.cfg", "a (1).cfg")]
+    for records in permutations([*copies, Listed("b.cfg", "b.cfg", 0, "y", "", False)]):
+        assert originals(records) == {"Copy.cfg": copies[0], "a (1).cfg": copies[0]}

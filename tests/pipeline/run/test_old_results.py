@@ -18,6 +18,7 @@ from faultloc.pipeline import export_results, open_results
 from faultloc.pipeline.backtest.runner import backtest
 from faultloc.pipeline.commands.demo import EXAMPLE
 from faultloc.pipeline.run.pages import write_pages
+from faultloc.pipeline.store.database import Store
 from faultloc.records import InputError
 from faultloc.reports import tables
 
@@ -59,3 +60,20 @@ def test_a_column_that_it_lacks_is_empty_and_a_newer_format_is_refused(old, monk
     pq.write_table(pq.read_table(old / "events").replace_schema_metadata({tables.FORMAT_KEY: "99"}), old / "events")
     with pytest.raises(InputError, match="a newer faultloc wrote this table"):
         export_results(old)
+
+
+def test_a_migration_that_is_killed_half_way_loses_no_sample(old, night, quick):
+    def samples():
+        with open_results(old) as results:
+            return [seen.trace.bays[0].currents.tobytes() for seen in results.load(EVENT_ID)[0].observations]
+
+    before, size = samples(), (old / "store.sqlite").stat().st_size
+    prelude = """
+import nights
+from faultloc.pipeline.store import formats
+calls, repacked = ["crash", ""], formats._repacked
+formats._repacked = lambda packed: nights.misbehave(calls.pop()) or repacked(packed)
+"""
+    assert night.shell(prelude=prelude).returncode not in (0, 1, 2) and samples() == before
+    Store(old, create=True).close()
+    assert samples() == before and (old / "store.sqlite").stat().st_size < size / 2

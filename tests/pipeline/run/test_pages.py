@@ -131,7 +131,7 @@ def test_mistakes_are_named(copy, monkeypatch, words, message):
 
 def test_export_writes_every_format_and_names_the_lines_off_the_map(out, tmp_path):
     said = faultloc("export", out, "--to", tmp_path)
-    assert sorted(file.name for file in tmp_path.iterdir()) == [
+    assert sorted(file.name for file in tmp_path.glob("[!.]*")) == [
         *(
             "changes.csv",
             "estimates.csv",

@@ -35,6 +35,21 @@ def test_arrays_come_back_bit_for_bit_and_still_shared(values):
         assert (found.dtype, found.shape, found.tobytes()) == (wanted.dtype, wanted.shape, wanted.tobytes())
 
 
+@pytest.mark.parametrize("offset", [0.0, 3.7])
+def test_a_converters_samples_take_under_half_of_their_size(offset):
+    noise = np.random.default_rng(0).normal(0, 5, (3, 2000))
+    values = (np.rint(30000 * np.sin(np.arange(2000) / 13) + noise) * 6.31 + offset).astype(np.float32)
+    packed = codec.pack(values)
+    assert len(packed) < values.nbytes / 2 and codec.unpack(packed).tobytes() == values.tobytes()
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(arrays("<f4", array_shapes(min_side=2, max_side=9)))
+@pytest.mark.filterwarnings("error")
+def test_any_waveform_comes_back_bit_for_bit(values):
+    assert codec.unpack(codec.pack(values)).tobytes() == values.tobytes()
+
+
 def test_only_known_dataclasses_are_built():
     with pytest.raises(ValueError, match="not a type that faultloc stores"):
         codec.loads('{"$":"dataclass"}')
