@@ -1,21 +1,22 @@
 """Speed and memory of `faultloc run`, each as a ratio within this one run. Exits 1 if a target is missed.
 
-    python benchmarks/nightly.py NIGHT [--rows whole jobs rerun scale large help] [--copies 10]
+    python benchmarks/nightly.py NIGHT [--rows whole release rerun jobs store more scale large help] [--copies 10]
 
 NIGHT is a folder with `records/` and `network.toml`, such as the simulated night of 223 records. Times are by the
 wall clock, so run this on a quiet machine with at least two cores. Memory is the peak of all the run's processes
-together, for which it needs psutil.
+together, for which it needs psutil. The row `release` needs this clone's history, and `scale` takes 100,000 records.
 """
 
 import argparse
+import io
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -25,7 +26,9 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pyarrow.parquet as pq
 
+RELEASE = "d0473f6"
 FAULTLOC = [sys.executable, "-c", "from faultloc.pipeline.cli import main; main()"]
 LOAD_WITH_COMTRADE = """
 import sys, pathlib, comtrade
@@ -99,15 +102,19 @@ def measure(command: list[str], look_s: float = 0.25) -> Cost:
 
 
 def copy_nights(records: Path, inbox: Path, copies: int) -> Path:
-    """Each copy is dated another year."""
-    for year in range(2026, 2026 + copies):
-        shutil.copytree(records, inbox / str(year), copy_function=shutil.copyfile)
-        for path in (inbox / str(year)).rglob("*"):
-            if path.is_dir():
-                path.chmod(0o755)
-            elif path.suffix.lower() in (".cfg", ".cff"):
-                path.write_bytes(re.sub(rb"(?m)^(\d\d/\d\d/)\d{4},", rb"\g<1>%d," % year, path.read_bytes(), count=2))
-        (inbox / str(year)).chmod(0o755)
+    """Each copy is dated another year, and after a hundred years another month."""
+    for number in range(copies):
+        months, year = number // 100, 2026 + number % 100
+
+        def redated(date: re.Match[bytes], months: int = months, year: int = year) -> bytes:
+            return b"%s/%02d/%d," % (date[1], int(date[2]) + months, year)
+
+        for path in (path for path in records.rglob("*") if path.is_file()):
+            (copy := inbox / str(number) / path.relative_to(records)).parent.mkdir(parents=True, exist_ok=True)
+            data = path.read_bytes()
+            if path.suffix.lower() in (".cfg", ".cff"):
+                data = re.sub(rb"(?m)^(\d\d)/(\d\d)/\d{4},", redated, data, count=2)
+            copy.write_bytes(data)
     return inbox
 
 
@@ -144,7 +151,7 @@ class Bench:
         load = [sys.executable, "-c", LOAD_WITH_COMTRADE, str(self._inbox)]
         before, ours, *after = measure(load), self._first, measure(load), measure(load)
         theirs = sorted([before, *after], key=lambda cost: cost.wall_s)[1]
-        yield Row("one job, over `comtrade` loading", ours.wall_s / theirs.wall_s, 6, f"{ours} against {theirs}")
+        yield Row("one job, over `comtrade` loading", ours.wall_s / theirs.wall_s, 4, f"{ours} against {theirs}")
 
     def jobs(self) -> Iterator[Row]:
         one, two = self._first, self._run(self._inbox, next(self._outs), 2)
@@ -154,16 +161,63 @@ class Bench:
         first, again = self._first, self._run(self._inbox, self._scratch / "first", 1)
         yield Row("a rerun, in % of the first run", 100 * again.wall_s / first.wall_s, 15, f"{again} against {first}")
 
-    def scale(self) -> Iterator[Row]:
-        """Nine copies of the night hold 2,007 records."""
-        copies = max(self._copies * 9 // 10, 1)
+    def release(self) -> Iterator[Row]:
+        (old := self._scratch / "release" / "faultloc").mkdir(parents=True)
+        archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=Path(__file__).parents[1])
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(old)
+        (old / "__init__.py").touch()
+        command = [*FAULTLOC[:2], f"import sys; sys.path.insert(0, {str(old.parent)!r}); {FAULTLOC[2]}"]
+        then, now = self._run(self._inbox, next(self._outs), 1, command=command), self._first
+        yield Row(f"speed-up over {RELEASE}", then.wall_s / now.wall_s, 2, f"{now} against {then}", at_least=True)
+
+    def store(self) -> Iterator[Row]:
+        self._run(self._night / "records", out := next(self._outs), 2)
+        records = sum(json.loads((out / "summary.json").read_text())["records"].values())
+        yield Row("the store, in kB a record", (out / "store.sqlite").stat().st_size / records / 1e3, 16, "one night")
+
+    def more(self) -> Iterator[Row]:
+        """The records of the night's last three faults are held back, and come one fault at a time."""
         costs = []
-        for size in (copies, 10 * copies):
-            inbox = copy_nights(self._night / "records", self._scratch / f"nights-{size}", size)
-            costs.append(self._run(inbox, next(self._outs), 2))
+        for copies in (max(self._copies // 2, 1), 5 * self._copies):
+            inbox, out = (
+                copy_nights(self._night / "records", self._scratch / f"more-{copies}", copies),
+                next(self._outs),
+            )
+            self._run(self._night / "records", night := next(self._outs), 2)
+            faults = [row["records"] for row in pq.read_table(night / "events").to_pylist() if row["line"]][-3:]
+            last = inbox / str(copies - 1)
+            files = [
+                [file for path in paths for file in (last / path).parent.glob(f"{Path(path).stem}.*")]
+                for paths in faults
+            ]
+            held = [{file: file.read_bytes() for file in own} for own in files]
+            for file in (file for own in files for file in own):
+                file.unlink()
+            self._run(inbox, out, 2)
+            tries = []
+            for own in held:
+                for file, data in own.items():
+                    file.write_bytes(data)
+                tries.append(self._run(inbox, out, 1))
+            costs.append(sorted(tries, key=lambda cost: cost.wall_s)[1])
+            self._run(inbox, fresh := next(self._outs), 2)
+            for name in ("events", "estimates", "records", "operations"):
+                if (
+                    len({repr(pq.read_table(one / name).drop_columns("event_id").to_pydict()) for one in (out, fresh)})
+                    > 1
+                ):
+                    sys.exit(f"the table {name} differs from a fresh run's")
         few, many = costs
-        yield Row("ten times the records, in time", many.wall_s / few.wall_s, 11, f"{many} against {few}")
-        yield Row("ten times the records, in MB", many.peak_mb, 1000, f"{10 * copies} nights, two jobs")
+        yield Row("one more fault, in ten times the archive", many.wall_s / few.wall_s, 1.5, f"{many} against {few}")
+
+    def scale(self) -> Iterator[Row]:
+        """450 copies of the night hold 100,350 records."""
+        inbox, out = copy_nights(self._night / "records", self._scratch / "scale", 45 * self._copies), next(self._outs)
+        cost, size_mb = self._run(inbox, out, 2), (out / "store.sqlite").stat().st_size / 1e6
+        yield Row(f"{45 * self._copies} nights, in MB", cost.peak_mb, 1000, f"{cost}, two jobs; store {size_mb:.0f} MB")
+        next(inbox.rglob("*.cff")).touch()
+        cost = self._run(inbox, out, 1)
+        yield Row("one more record there, in MB", cost.peak_mb, 1000, str(cost))
 
     def large(self) -> Iterator[Row]:
         from faultloc.ingest import read_record
@@ -195,16 +249,35 @@ class Bench:
     def _first(self) -> Cost:
         return self._run(self._inbox, self._scratch / "first", 1)
 
-    def _run(self, inbox: Path, out: Path, jobs: int, network: Path | None = None, look_s: float = 0.25) -> Cost:
+    def _run(
+        self,
+        inbox: Path,
+        out: Path,
+        jobs: int,
+        network: Path | None = None,
+        look_s: float = 0.25,
+        command: list[str] = FAULTLOC,
+    ) -> Cost:
         network = network or self._night / "network.toml"
-        cost = measure([*FAULTLOC, "run", str(inbox), f"--network={network}", f"--out={out}", f"--jobs={jobs}"], look_s)
+        cost = measure([*command, "run", str(inbox), f"--network={network}", f"--out={out}", f"--jobs={jobs}"], look_s)
         if errors := json.loads((out / "summary.json").read_text())["internal_errors"]:
             sys.exit(f"work that fails proves no speed:\n{next(iter(errors.values()))}")
         return cost
 
 
 ROWS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    row.__name__: row for row in (Bench.whole, Bench.rerun, Bench.jobs, Bench.scale, Bench.large, Bench.help)
+    row.__name__: row
+    for row in (
+        Bench.whole,
+        Bench.release,
+        Bench.rerun,
+        Bench.jobs,
+        Bench.store,
+        Bench.more,
+        Bench.scale,
+        Bench.large,
+        Bench.help,
+    )
 }
 
 
