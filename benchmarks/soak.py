@@ -2,14 +2,15 @@
 
     python benchmarks/soak.py NIGHT [--kills 200] [--seed 1]
 
-NIGHT is a folder with `records/` and `network.toml`. Its files arrive in order of name, a fifth of them late and a third
-first as a half copy. The watch is killed at random, and in one life of ten it can write no file beyond a random size, as
-on a full disk. Notices go to a server on loopback, which refuses one in ten. It runs on Linux.
+NIGHT is a folder with `records/` and `network.toml`. Its files arrive in order of name, a fifth of them late and a
+third first as a half copy. The watch is killed at random, and in one life of ten it can write no file beyond a random
+size, as on a full disk. Notices go to a server on loopback, which refuses one in ten. It runs on Linux.
 """
 
 import argparse
 import json
 import random
+import re
 import resource
 import subprocess
 import sys
@@ -107,9 +108,7 @@ def soak(night: Path, scratch: Path, kills: int, chance: random.Random, url: str
 
     lost = [row["event_id"] for row in faults if not was_told(row)]
     repeats = sum(count - 1 for count in Counter(one["title"] + one["message"] for one in RECEIVED).values())
-    print(
-        f"{kills} kills, {said.count('space') + said.count('is full')} failed writes, {said.count('Traceback')} tracebacks"
-    )
+    print(f"{kills} kills, {len(re.findall('space|is full', said))} failed writes, {said.count('Traceback')} crashes")
     print(
         f"{len(faults)} located faults, {len(RECEIVED)} messages, {repeats} repeated; not announced: {lost or 'none'}"
     )
