@@ -1,5 +1,7 @@
 """When a waveform stops repeating itself. Positions are sample numbers, and `period` is the samples in a cycle."""
 
+import math
+
 import numpy as np
 
 from .missing import peak
@@ -16,7 +18,7 @@ def cycle_change(samples: np.ndarray, period: float) -> np.ndarray:
     """x(t) - x(t - T), NaN during the first cycle. Interpolated so that it is exactly zero for a steady sinusoid."""
     whole = int(period)
     step = 2 * np.pi / period
-    early, late = np.sin(step * np.array([period - whole, whole + 1 - period])) / np.sin(step)
+    early, late = (math.sin(step * share) / math.sin(step) for share in (period - whole, whole + 1 - period))
     change = np.full(samples.shape, np.nan, dtype=samples.dtype)
     past = samples[..., : max(samples.shape[-1] - whole, 1)]
     change[..., whole + 1 :] = samples[..., whole + 1 :] - late * past[..., 1:] - early * past[..., :-1]

@@ -20,8 +20,9 @@ def middle(values: np.ndarray) -> float:
 
 
 def filled(values: np.ndarray) -> np.ndarray:
-    """With 0 for NaN."""
-    return np.where(np.isnan(values), 0, values)
+    """With 0 for NaN. If there is none, this is the same array."""
+    missing = np.isnan(values)
+    return np.where(missing, 0, values) if np.count_nonzero(missing) else values
 
 
 def aerial(values: np.ndarray) -> np.ndarray:

@@ -51,11 +51,11 @@ def window_phasors(
     # A short window cannot afford a full taper, nor tell a curved offset from the sinusoid.
     weights = np.abs(np.cos(place * (math.pi / 2))) ** min(max(2 * (cycles - 0.9), 0.3), 2.0)
     terms = 1 if cycles < 0.85 else 2 if cycles < 1.75 else 3
-    basis = np.array([np.cos(angle), np.sin(angle), place**0, place, place * place][: 2 + terms])
+    basis = np.array([np.cos(angle), np.sin(angle), np.ones(len(place)), place, place * place][: 2 + terms])
     weighted = basis * weights
-    kernel = np.linalg.inv(weighted @ basis.T) @ weighted
-    fitted = data @ kernel.T
-    data -= fitted @ basis
+    kernel = np.linalg.inv(weighted.dot(basis.T)).dot(weighted)
+    fitted = data.dot(kernel.T)
+    data -= fitted.dot(basis)
     residual = np.sqrt((data * data) @ weights / weights.sum())
     noise_gain = math.sqrt(np.vdot(kernel[:2], kernel[:2]) / 4)
     return Phasors(fitted[..., :2] @ _TO_RMS, residual * noise_gain, residual)

@@ -4,11 +4,13 @@ The difference of a current over 60 degrees is as large as its wave, and leaves 
 an interruption. A pole is open where that difference stays at the noise for half a cycle.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
 
 from ...records import Conduction, PoleCurrents
+from .missing import filled, middle
 
 NOISE = 6.0
 """Standard deviations that half a cycle of differences does not reach."""
@@ -22,14 +24,16 @@ RISE_CYCLES = 6
 
 def pole_currents(line: str, amps: np.ndarray, rate_hz: float, frequency_hz: float, inception_s: float) -> PoleCurrents:
     """A missing sample counts as current, so that no gap in a record passes for an open pole."""
-    period, known = rate_hz / frequency_hz, np.nan_to_num(amps).astype(float)
+    period, known = rate_hz / frequency_hz, filled(amps).astype(float)
     width, lag, onset = round(period), max(round(period / 6), 1), round(inception_s * rate_hz)
-    swings = np.abs(np.nan_to_num(amps[:, lag:] - amps[:, :-lag], nan=np.inf))
-    energy = np.pad(np.cumsum(known**2, axis=1), ((0, 0), (1, 0)))
+    swings = np.abs(amps[:, lag:] - amps[:, :-lag])
+    swings[np.isnan(swings)] = np.inf
+    energy = np.zeros((3, amps.shape[1] + 1))
+    np.cumsum(known**2, axis=1, out=energy[:, 1:])
     rms = np.sqrt(np.maximum(energy[:, width:] - energy[:, :-width], 0.0) / width)
-    rough = known[:, 2:] - 2 * np.cos(2 * np.pi / period) * known[:, 1:-1] + known[:, :-2]
-    load_a = float(np.median(rms[:, min(max(onset - width - lag, 0), rms.shape[1] - 1)]))
-    noise = np.median(np.abs(rough)) / 0.6745 / np.sqrt(6)
+    rough = np.abs(known[:, 2:] - 2 * math.cos(2 * np.pi / period) * known[:, 1:-1] + known[:, :-2]).ravel()
+    load_a = middle(rms[:, min(max(onset - width - lag, 0), rms.shape[1] - 1)])
+    noise = np.partition(rough, len(rough) // 2)[len(rough) // 2] / 0.6745 / math.sqrt(6)
     floor = max(NOISE * noise, OF_LARGEST * np.sqrt(2) * rms.max(), OF_LOAD * np.sqrt(2) * load_a)
 
     def conduction(k: int, first: int, stop: int) -> Conduction:
@@ -39,10 +43,10 @@ def pole_currents(line: str, amps: np.ndarray, rate_hz: float, frequency_hz: flo
         first, stop = first and first + lag, stop if stops else amps.shape[1]
         begin = min(max(first, onset), stop)
         cycles = rms[k, min(begin, rms.shape[1] - 1) : max(stop - width, begin) + 1]
-        high = np.r_[cycles > cycles.max() / 2, False]
-        rise = int(np.argmax(high[: RISE_CYCLES * width]))
-        heavy = min(begin + rise + int(np.argmin(high[rise:])) + width // 2, stop)
-        sizes = float(cycles[-1]), float(cycles.max()), heavy / rate_hz
+        high = np.concatenate([cycles > (largest := cycles.max()) / 2, [False]])
+        rise = int(high[: RISE_CYCLES * width].argmax())
+        heavy = min(begin + rise + int(high[rise:].argmin()) + width // 2, stop)
+        sizes = float(cycles[-1]), float(largest), heavy / rate_hz
         return Conduction(
             first / rate_hz, stop / rate_hz, stops, *sizes, float(energy[k, stop] - energy[k, begin]) / rate_hz
         )
@@ -54,7 +58,7 @@ def pole_currents(line: str, amps: np.ndarray, rate_hz: float, frequency_hz: flo
 
 def _stretches(above: np.ndarray, gap: int) -> list[tuple[int, int]]:
     """First and stop of the runs of samples, joined across gaps shorter than this. A lone spike is none."""
-    places = np.flatnonzero(above)
-    cuts = [0, *(np.flatnonzero(np.diff(places) > gap) + 1).tolist(), len(places)]
+    places = above.nonzero()[0]
+    cuts = [0, *((places[1:] - places[:-1] > gap).nonzero()[0] + 1).tolist(), len(places)]
     runs = ((int(places[first]), int(places[stop - 1]) + 1) for first, stop in pairwise(cuts) if stop - first > gap / 2)
     return [(first * (first > gap), stop if stop < len(above) - gap else len(above)) for first, stop in runs][:50]

@@ -47,15 +47,18 @@ class _Cycles:
         width = round(period)
         angle = 2 * np.pi / period * np.arange(width)
         basis = np.array([np.cos(angle), np.sin(angle), angle**0, angle])
-        windows = np.lib.stride_tricks.sliding_window_view(rows, width, axis=1)[:, :: width // 2]
-        fitted = windows @ np.linalg.solve(basis @ basis.T, basis).T
-        self.values = filled(fitted[..., 0] - 1j * fitted[..., 1]) / np.sqrt(2)
-        self.residual = filled((windows - fitted @ basis).std(axis=2)).max(axis=0)
+        windows = rows[:, np.arange(0, rows.shape[1] - width + 1, width // 2)[:, None] + np.arange(width)]
+        flat = windows.reshape(-1, width).astype(float)
+        fitted = flat @ (np.linalg.inv(basis @ basis.T) @ basis).T
+        flat -= fitted @ basis
+        fitted = filled(fitted).reshape(3, -1, 4)
+        self.values = (fitted[..., 0] - 1j * fitted[..., 1]) / np.sqrt(2)
+        self.residual = np.sqrt(filled(np.vecdot(flat, flat)).reshape(3, -1).max(axis=0) / width)
         self.least, self.middle, self.most = np.sort(np.abs(self.values), axis=0)
         self.zero, *aerial = np.abs(TO_SEQUENCE @ self.values)
         self.negative, self.positive = np.sort(aerial, axis=0)
         self.live = (self.most > 2 * self.residual) & (self.most > 0.01 * self.most.max())
-        self.offset = filled(np.abs(fitted[..., 2] + np.pi * fitted[..., 3])).max(axis=0)
+        self.offset = np.abs(fitted[..., 2] + np.pi * fitted[..., 3]).max(axis=0)
         self.balanced = (self.negative < UNBALANCED_V * self.positive) & (self.zero < NEUTRAL_SHIFT * self.positive)
         self.level = float(self.positive[self.live & self.balanced].max(initial=0.0))
         self.healthy = self.live & self.balanced & (self.positive > DIP * self.level)
@@ -76,6 +79,8 @@ def first_unhealthy(waves: Waveforms, nominal_v: float | None, protection: bool)
     judged = max(((opening or count) - width) // hop + 1, 0)
     states = []
     for judge, abnormal in _signs(volts, amps, nominal_v):
+        if not abnormal[:judged].any():
+            continue
         edges = np.flatnonzero(np.diff(abnormal[:judged], prepend=False, append=False)).reshape(-1, 2)
         opened = (edges[:, 1] >= judged - 2) & (opening is not None)
         kept = (edges[:, 1] - edges[:, 0] >= LEAST_WINDOWS) | (opened & (edges[:, 0] == 0))
@@ -222,7 +227,7 @@ def _signs(
     if volts is not None:
         level = max(volts.level, nominal_v or 0.0)
         # A reversed or swapped phase leaves the three alike in size, and a voltage that runs up only seems unbalanced.
-        unlike = ~volts.balanced & (volts.least < 0.9 * volts.most) & (np.diff(volts.most, append=0) < 0.1 * volts.most)
+        unlike = ~volts.balanced & (volts.least < 0.9 * volts.most) & (np.append(volts.most[1:], 0) < 1.1 * volts.most)
         strong = volts.live & (volts.most > 0.3 * max(level, volts.most.max() / 2))
         yield _Run.by_voltage_unbalance, unlike & strong
         fed = strong if amps is None else amps.live | (strong & (amps.most > DEAD * amps.most.max()))

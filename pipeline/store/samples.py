@@ -5,6 +5,7 @@ left, and as the few last bits by which the true values differ from what the cou
 one that was resampled only takes more room.
 """
 
+import math
 import zlib
 
 import numpy as np
@@ -18,30 +19,28 @@ def compressed(array: np.ndarray) -> bytes:
     if not _is_waveform(array.dtype, array.shape):
         return zlib.compress(array.tobytes(), 1)
     rows = np.ascontiguousarray(array.reshape(-1, array.shape[-1]))
-    finite = np.where(np.isfinite(rows), rows, 0).astype(float)
-    origin = np.take_along_axis(finite, np.abs(finite).argmin(axis=1)[:, None], axis=1)
-    finite -= origin
-    step = _steps(finite)
-    counts = np.rint(finite / step).astype("<i4")
+    finite = rows if np.isfinite(rows).all() else np.nan_to_num(rows, posinf=0, neginf=0)
+    origin = finite[np.arange(len(rows)), np.abs(finite).argmin(axis=1), None].astype(float)
+    step = _steps(np.sort(finite, axis=1) - origin)
+    counts = np.rint((finite - origin) / step).astype("<i4")
     last_bits = rows.view("<i4") - _values(counts, origin, step).view("<i4")
     for _ in range(DIFFERENCES):
         counts[:, 1:] -= counts[:, :-1].copy()
-    planes = [plane for numbers in (counts, last_bits) for plane in _planes(numbers)]
-    packer = zlib.compressobj(1, zlib.DEFLATED, -15, 9, zlib.Z_RLE)  # noise repeats nothing but runs of zeros
-    blocks = (packer.compress(plane.tobytes()) + packer.flush(zlib.Z_BLOCK) for plane in planes)
-    return b"".join([np.stack([origin, step]).astype("<f8").tobytes(), *blocks, packer.flush()])
+    planes = _planes(counts), _planes(last_bits)
+    packer = zlib.compressobj(1, zlib.DEFLATED, -9, 6, zlib.Z_RLE)  # noise repeats nothing but runs of zeros
+    blocks = [packer.compress(plane) + packer.flush(zlib.Z_BLOCK) for own in planes for plane in own]
+    return b"".join([bytes(map(len, planes)), np.array([origin, step], "<f8").tobytes(), *blocks, packer.flush()])
 
 
 def restored(data: bytes, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
     if not _is_waveform(dtype, shape):
         return np.frombuffer(zlib.decompress(data), dtype).reshape(shape).copy()
-    rows = int(np.prod(shape[:-1]))
-    origin, step = np.frombuffer(data, "<f8", 2 * rows).reshape(2, rows, 1)
-    planes = np.frombuffer(zlib.decompress(data[16 * rows :], -15), np.uint8).reshape(2, 4, rows, -1)
-    folded = np.ascontiguousarray(planes.transpose(0, 2, 3, 1)).view("<u4")[..., 0]
-    counts, last_bits = (folded >> 1).view("<i4") ^ -(folded & 1).view("<i4")
+    rows = math.prod(shape[:-1])
+    origin, step = np.frombuffer(data[2 : 2 + 16 * rows], "<f8").reshape(2, rows, 1)
+    planes = np.frombuffer(zlib.decompress(data[2 + 16 * rows :], -9), np.uint8).reshape(-1, rows, shape[-1])
+    counts, last_bits = _numbers(planes[: data[0]]), _numbers(planes[data[0] :])
     for _ in range(DIFFERENCES):
-        counts = counts.cumsum(axis=1, dtype="<i4")
+        counts.cumsum(axis=1, out=counts, dtype="<i4")
     return (_values(counts, origin, step).view("<i4") + last_bits).view(dtype).reshape(shape)
 
 
@@ -49,15 +48,14 @@ def _is_waveform(dtype: np.dtype, shape: tuple[int, ...]) -> bool:
     return dtype.str == "<f4" and bool(shape) and min(shape) > 0 and shape[-1] > 1
 
 
-def _steps(rows: np.ndarray) -> np.ndarray:
-    """The least gap between a row's values, made exact on the small gaps, and then on the values themselves."""
-    ordered = np.sort(rows, axis=1)
-    gaps, peak = ordered[:, 1:] - ordered[:, :-1], np.maximum(ordered[:, -1:], -ordered[:, :1]).clip(min=1e-30)
+def _steps(ordered: np.ndarray) -> np.ndarray:
+    """The least gap between a row's sorted values, made exact on the small gaps, and then on the values themselves."""
+    gaps, peak = ordered[:, 1:] - ordered[:, :-1], np.maximum(np.maximum(ordered[:, -1:], -ordered[:, :1]), 1e-30)
     step = np.where(gaps > FINEST_STEP * peak, gaps, peak).min(axis=1, keepdims=True)
-    for values in (np.where(gaps < 50 * step, gaps, 0), gaps, rows):
+    for values in (gaps * (gaps < 50 * step), ordered):
         counts = np.rint(values / step)
         weight = np.vecdot(counts, counts)[:, None]
-        step = np.where(weight > 0, np.vecdot(counts, values)[:, None] / weight.clip(min=1), step)
+        np.divide(np.vecdot(counts, values)[:, None], weight, out=step, where=weight > 0)
     return step
 
 
@@ -67,5 +65,14 @@ def _values(counts: np.ndarray, origin: np.ndarray, step: np.ndarray) -> np.ndar
 
 
 def _planes(numbers: np.ndarray) -> np.ndarray:
-    """The bytes of like weight together, with the sign folded into the last bit so that small numbers stay small."""
-    return ((numbers << 1) ^ (numbers >> 31)).view(np.uint8).reshape(-1, 4).T
+    """The bytes of like weight together, as many as are used. The sign is folded into the last bit."""
+    folded = ((numbers << 1) ^ (numbers >> 31)).view("<u4")
+    used = max(math.ceil(int(folded.max()).bit_length() / 8), 1)
+    return folded.view(np.uint8).reshape(-1, 4).T[:used].copy()
+
+
+def _numbers(planes: np.ndarray) -> np.ndarray:
+    folded = planes[-1].astype("<u4")
+    for plane in planes[-2::-1]:
+        folded = (folded << 8) | plane
+    return (folded >> 1).view("<i4") ^ -(folded & 1).view("<i4")

@@ -5,6 +5,7 @@ on every platform, from an unguarded script and from inside a Dask worker, and i
 """
 
 import faulthandler
+import gc
 import math
 import os
 import pickle
@@ -139,6 +140,7 @@ def serve() -> None:
             try:
                 if kind == _LOAD:
                     function, answer = pickle.loads(pickled), None
+                    gc.freeze()  # the libraries and the network stay, so no collection need walk them
                 else:
                     answer = function(pickle.loads(pickled))
             except Exception as error:
