@@ -1,5 +1,6 @@
 """The `faultloc` command."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -40,6 +41,7 @@ def _options(show_version: Annotated[bool, typer.Option("--version", help="Show 
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # an inbox's listing is that many objects, none of them garbage
     try:
         app()
     except InputError as error:

@@ -57,7 +57,7 @@ def find_records(inbox: Path) -> list[RecordFiles]:
         seen.add(real)
         try:
             with os.scandir(folder) as listing:
-                entries = sorted((e for e in listing if not is_litter(e.name)), key=lambda e: e.name, reverse=True)
+                entries = [(entry.name, _kind(entry), entry) for entry in listing if not is_litter(entry.name)]
         except OSError as error:
             if folder == inbox:
                 raise InputError(f"{inbox}: cannot be listed: {error.strerror}") from error
@@ -65,9 +65,9 @@ def find_records(inbox: Path) -> list[RecordFiles]:
             found.append(RecordFiles(_label(folder.relative_to(inbox).as_posix()), folder.parent, (folder.name,)))
             continue
         # Links go last, so that a folder that is also linked to is found under its own name.
-        for entry in (e for e in entries if _kind(e) == "folder"):
+        for _, _, entry in sorted((one for one in entries if one[1] == "folder"), reverse=True):
             folders.insert(0 if entry.is_symlink() else len(folders), Path(entry.path))
-        records, others = group_names(e.name for e in entries if _kind(e) == "file")
+        records, others = group_names(name for name, kind, _ in entries if kind == "file")
         records += [(name,) for name in others if _looks_like_record(folder / name)]
         below = "".join(f"{part}/" for part in folder.relative_to(inbox).parts)
         found += [RecordFiles(_label(below + names[0]), folder, names) for names in records]
@@ -116,8 +116,10 @@ def group_names(names: Iterable[str]) -> tuple[list[tuple[str, ...]], list[str]]
     for name in (name for name in names if name.lower().endswith(".cfg")):
         stem = name[:-4].casefold()
         data = [".dat"] if f"{stem}.dat" in spellings else [f".d{number:02}" for number in range(100)]
-        choices = (spellings.get(stem + suffix) for suffix in (*data, *TEXT_SUFFIXES))
-        records.append((name, *(_nearest(name, choice) for choice in choices if choice)))
+        others = [
+            _nearest(name, found) for suffix in (*data, *TEXT_SUFFIXES) if (found := spellings.get(stem + suffix))
+        ]
+        records.append((name, *others))
     used = {name for record in records for name in record}
     return sorted(records), [name for name in names if name not in used]
 
@@ -130,7 +132,7 @@ def _nearest(config: str, spellings: list[str]) -> str:
 
 def is_litter(name: str) -> bool:
     """What macOS leaves beside each file that it copies or packs."""
-    return any(part == "__MACOSX" or part.startswith("._") for part in name.split("/"))
+    return "/._" in (path := f"/{name}/") or "/__MACOSX/" in path
 
 
 def _looks_like_record(path: Path) -> bool:
@@ -154,4 +156,4 @@ def _looks_like_record(path: Path) -> bool:
 
 def _label(path: str) -> str:
     """A name in a legacy code page reaches Python as surrogates, which no table can hold."""
-    return decode_text(os.fsencode(path)) if re.search("[\udc80-\udcff]", path) else path
+    return decode_text(os.fsencode(path)) if not path.isascii() and re.search("[\udc80-\udcff]", path) else path

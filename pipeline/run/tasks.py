@@ -75,10 +75,10 @@ class LocateResult:
 
 def stamps(found: "RecordFiles") -> tuple[Stamp, ...]:
     """A file that has vanished has none. The time of change catches a copy that restores the time of modification."""
-    stamped = []
+    stamped, folder = [], f"{found.folder}{os.sep}"
     for name in found.names:
         try:
-            stat = os.stat(f"{found.folder}{os.sep}{name}")
+            stat = os.stat(folder + name)
         except OSError:
             continue
         stamped.append((name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))

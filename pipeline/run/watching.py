@@ -26,6 +26,7 @@ SETTLING_S = 2.0
 """A record is read once two looks agree on its files. The second comes this soon, or at the usual time if sooner."""
 BEAT_S = 10.0
 """The longest between heartbeats, while waiting or working."""
+AFTER_FAILURE_S = 5.0
 RETRY_S = 60.0
 """For a file that could not be opened, and for whatever crashed its worker."""
 
@@ -52,8 +53,7 @@ def watch(
         try:
             with delivering(outbox, say):
                 while True:
-                    settling = watcher.look()
-                    until = time.monotonic() + (min(every_s, SETTLING_S) if settling else every_s)
+                    until = watcher.look(every_s) + time.monotonic()
                     while (left_s := until - time.monotonic()) > 0:
                         watcher.beat("watching")
                         time.sleep(min(left_s, BEAT_S))
@@ -77,10 +77,13 @@ class Watcher:
         self._updated: str | None = None
         self._beaten = "", 0.0
 
-    def look(self) -> bool:
-        """One look at the inputs and the inbox, and a run if need be. Returns whether files are still changing."""
+    def look(self, every_s: float) -> float:
+        """One look at the inputs and the inbox, and a run if need be. Returns the seconds until the next."""
         self._try("inputs", self._take_up_inputs, "; the earlier one stays in use")
-        return bool(self._try("run", self._take_up_inbox))
+        growing = self._try("run", self._take_up_inbox)
+        if growing is None:
+            return max(every_s, AFTER_FAILURE_S)
+        return min(every_s, SETTLING_S) if growing else every_s
 
     def beat(self, state: str) -> None:
         if state == self._beaten[0] == "working" and time.monotonic() - self._beaten[1] < BEAT_S:
@@ -101,7 +104,7 @@ class Watcher:
         """A problem is told when it begins and when it ends."""
         try:
             result = step()
-        except InputError as error:
+        except (InputError, OSError) as error:
             if self._problems.get(what) != (problem := f"{error}{remark}"):
                 self._problems[what] = problem
                 self._say(f"warning: {problem}")
@@ -123,6 +126,7 @@ class Watcher:
                 self._say("took up the edited network file or outage log")
 
     def _take_up_inbox(self) -> bool:
+        """Returns whether files are still changing."""
         listed = list_inbox(self._job.inbox)
         if not listed and self._done:
             raise InputError(EMPTY)

@@ -24,8 +24,10 @@ def repair(store: Store) -> tuple[list[str], set[str]]:
     db.rollback()
     db.create_function("is_sound", 1, is_sound)
     for table, (name, value) in _VALUES.items():
-        query = f"DELETE FROM {table} WHERE {value} IS NOT NULL AND NOT is_sound({value}) RETURNING {name}"
-        damaged[table] = [one for (one,) in db.execute(query).fetchall()]
+        where = f"FROM {table} WHERE {value} IS NOT NULL AND NOT is_sound({value})"
+        damaged[table] = [one for (one,) in db.execute(f"SELECT {name} {where}")]
+        if damaged[table]:
+            db.execute(f"DELETE {where}")
     waveforms, summaries = (
         {key for (key,) in db.execute(f"SELECT key FROM {table}")} for table in ("observations", "sightings")
     )
