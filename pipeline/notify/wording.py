@@ -66,6 +66,7 @@ def notice(event: Event, verdict: Verdict, network: Network, with_sheet: bool) -
     if found.line:
         own = [one for one in verdict.operations if one.line in tripped_with(verdict.faulted_lines, network)]
         lines.append(f"Back in service? {service_words(own, has_code((*event.flags, *verdict.flags), 'reclosure'))}")
+        lines.append("Treat it as live until it is isolated and earthed.")
     else:
         lines.append(sentence(verdict.reason))
     for one in verdict.operations:
