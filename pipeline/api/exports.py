@@ -92,9 +92,6 @@ def _is_unlisted_export(name: str, content: bytes) -> bool:
     if name.endswith(".csv"):
         heading = ",".join(f'"{column}"' for column in SCHEMAS[name.removesuffix(".csv")].names[:5])
         return content.replace(b";", b",").startswith(heading.encode("utf-8-sig"))
-    is_map = content.startswith(b'{"type": "FeatureCollection", "features": [')
-    return (
-        is_map
-        and (b'"kind": "interval", "event_id"' in content or content.endswith(b"[]}"))
-        or b"<name>Stretches to patrol<" in content
-    )
+    if name.endswith(".geojson"):
+        return content == as_geojson([]) or all(word in content for word in (b'{"kind": "', b'"distance_low_km": '))
+    return b"<name>Stretches to patrol</name>" in content
