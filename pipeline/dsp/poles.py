@@ -14,6 +14,7 @@ from .missing import filled, middle
 
 NOISE = 6.0
 """Standard deviations that half a cycle of differences does not reach."""
+NOISE_SAMPLES = 100_000
 OF_LARGEST, OF_LOAD = 0.003, 0.015
 """What an open pole's channel still shows: crosstalk from the other phases, and the currents of grading capacitors."""
 LAST_LOBE = 0.03
@@ -24,14 +25,16 @@ RISE_CYCLES = 6
 
 def pole_currents(line: str, amps: np.ndarray, rate_hz: float, frequency_hz: float, inception_s: float) -> PoleCurrents:
     """A missing sample counts as current, so that no gap in a record passes for an open pole."""
-    period, known = rate_hz / frequency_hz, filled(amps).astype(float)
+    period, known = rate_hz / frequency_hz, filled(amps)
     width, lag, onset = round(period), max(round(period / 6), 1), round(inception_s * rate_hz)
     swings = np.abs(amps[:, lag:] - amps[:, :-lag])
     swings[np.isnan(swings)] = np.inf
     energy = np.zeros((3, amps.shape[1] + 1))
-    np.cumsum(known**2, axis=1, out=energy[:, 1:])
-    rms = np.sqrt(np.maximum(energy[:, width:] - energy[:, :-width], 0.0) / width)
-    rough = np.abs(known[:, 2:] - 2 * math.cos(2 * np.pi / period) * known[:, 1:-1] + known[:, :-2]).ravel()
+    np.square(known, out=energy[:, 1:], dtype=float).cumsum(axis=1, out=energy[:, 1:])
+    rms = (energy[:, width:] - energy[:, :-width]) / width  # from here on in place, for the sake of long records
+    np.sqrt(np.abs(rms, out=rms), out=rms)
+    early = known[:, :NOISE_SAMPLES].astype(float)
+    rough = np.abs(early[:, 2:] - 2 * math.cos(2 * np.pi / period) * early[:, 1:-1] + early[:, :-2]).ravel()
     load_a = middle(rms[:, min(max(onset - width - lag, 0), rms.shape[1] - 1)])
     noise = np.partition(rough, len(rough) // 2)[len(rough) // 2] / 0.6745 / math.sqrt(6)
     floor = max(NOISE * noise, OF_LARGEST * np.sqrt(2) * rms.max(), OF_LOAD * np.sqrt(2) * load_a)
