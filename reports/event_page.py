@@ -16,7 +16,7 @@ from .html import render
 from .miles import evidence_in_miles, in_miles, network_in_miles
 from .overview import EarlierFaults
 from .route_map import route_maps
-from .service import FINDING_WORDS, RECLOSE_WORDS, service_words, tripped_with
+from .service import FINDING_WORDS, RECLOSE_WORDS, own_operations, service_words
 
 ARROW_PX = 52
 FOR_THE_CREW: tuple[Code, ...] = (
@@ -62,7 +62,7 @@ def event_page(
     entries = [*_attempts(verdict, network), *(_relay(one, network) for one in evidence.relay_figures)]
     flags = _flags(event, verdict)
     for_crew = crew_warnings(event, verdict)
-    own = [one for one in verdict.operations if one.line in tripped_with(verdict.faulted_lines, network)]
+    own = own_operations(verdict, network)
     compared = next((entry.line for entry in entries if entry.reach), None)
     reaches = [entry.reach for entry in entries if entry.reach and entry.line == compared]
     return render(

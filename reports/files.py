@@ -56,8 +56,12 @@ def _move(draft: Path, file: Path) -> None:
             time.sleep(0.2)
 
 
-def refuse_stranger(file: Path, is_ours: Callable[[bytes], bool]) -> None:
-    """An empty file holds nothing to lose."""
-    with suppress(OSError):
-        if (content := file.read_bytes()) and not is_ours(content):
-            raise InputError(f"{file}: faultloc did not write this, and would replace it; move it, or write elsewhere")
+def refuse_stranger(file: Path, is_ours: Callable[[bytes], bool]) -> bytes:
+    """Returns what the file holds, if anything. An empty one holds nothing to lose."""
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return b""
+    if content and not is_ours(content):
+        raise InputError(f"{file}: faultloc did not write this, and would replace it; move it, or write elsewhere")
+    return content

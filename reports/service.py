@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..records import Network, Operation
+from ..records import Network, Operation, Verdict
 
 FINDING_WORDS = {
     "slow-breaker": "Slow breaker",
@@ -19,6 +19,12 @@ def tripped_with(line_ids: Iterable[str], network: Network) -> set[str]:
     lines = [line for line_id in line_ids if (line := network.find_line(line_id))]
     tees = (bus for line in lines for bus in line.buses if network.bus(bus).junction)
     return {line.id for line in lines} | {leg.id for bus in tees for leg in network.lines_at(bus)}
+
+
+def own_operations(verdict: Verdict, network: Network) -> list[Operation]:
+    """Those of the faulted line's ends."""
+    lines = tripped_with(verdict.faulted_lines, network)
+    return [one for one in verdict.operations if one.line in lines]
 
 
 def outcome(recloses: Iterable[str], opened: bool, onto_fault: bool) -> str:

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -73,19 +74,16 @@ def _write(folder: Path, contents: dict[str, bytes]) -> tuple[Path, ...]:
         written = dict(json.loads((folder / WRITTEN).read_bytes()))
     sums = {}
     for name, content in contents.items():
-
-        def is_ours(old: bytes, name: str = name) -> bool:
-            sums[name] = [zlib.crc32(old)]
-            return zlib.crc32(old) in written[name] if name in written else _is_unlisted_export(name, old)
-
-        refuse_stranger(folder / name, is_ours)
-        sums[name] = [*sums.get(name, ()), zlib.crc32(content)]
+        old = refuse_stranger(folder / name, partial(_is_export, name, written.get(name)))
+        sums[name] = [zlib.crc32(data) for data in (old, content) if data]
     replace_file(folder / WRITTEN, json.dumps(written | sums).encode())  # first, so that a kill disowns neither
     return tuple(replace_file(folder / name, content) for name, content in contents.items())
 
 
-def _is_unlisted_export(name: str, content: bytes) -> bool:
-    """The first release kept no checksums, so its files are known by how they begin."""
+def _is_export(name: str, checksums: list[int] | None, content: bytes) -> bool:
+    """The first release kept no checksums, so its files are known by what they hold."""
+    if checksums is not None:
+        return zlib.crc32(content) in checksums
     if name.endswith(".xlsx"):
         with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(io.BytesIO(content)) as book:
             return b'name="estimates"' in book.read("xl/workbook.xml") and b"openpyxl" in book.read("docProps/core.xml")

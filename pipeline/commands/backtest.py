@@ -8,21 +8,22 @@ import typer
 from ...records import InputError
 from ...reports.terminal import say, say_each, show_progress
 from .logs import DayFirst, LengthUnit, Timezone, log_options
+from .run import Inbox, Jobs, NetworkFile, Scheduler, Trips
 
 
 def backtest(
-    inbox: Annotated[Path, typer.Argument(metavar="INBOX", help="Folder of records. It is searched, never changed.")],
-    network: Annotated[Path, typer.Option(metavar="FILE", help="The network file.")],
+    inbox: Inbox,
+    network: NetworkFile,
     truth: Annotated[Path, typer.Option(metavar="FILE", help="The patrol log, CSV or XLSX: time, line, distance_km.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the tables, the scores and the page.")],
-    trips: Annotated[Path | None, typer.Option(metavar="FILE", help="The outage log, with time and line.")] = None,
+    trips: Trips = None,
     tolerance: Annotated[float, typer.Option(metavar="MINUTES", help="How far off the log's times may be.")] = 15,
     baseline: Annotated[Path | None, typer.Option(metavar="OLD_DIR", help="An earlier back-test to compare.")] = None,
     fail_on_regression: Annotated[bool, typer.Option("--fail-on-regression", help="Exit 1 if any got worse.")] = False,
     margin: Annotated[float, typer.Option(metavar="PERCENT", help="Of the line: the least change to list.")] = 0.1,
     html: Annotated[bool, typer.Option("--html", help="Write a page for every event, not only the worst.")] = False,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local processes.", show_default="all cores")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
     length_unit: LengthUnit = None,

@@ -7,18 +7,19 @@ import typer
 
 from ...reports.terminal import say, say_each, show_progress
 from .logs import DayFirst, LengthUnit, Timezone, log_options
+from .run import Inbox, Jobs, Trips
 
 
 def calibrate(
-    inbox: Annotated[Path, typer.Argument(metavar="INBOX", help="Folder of records. It is searched, never changed.")],
+    inbox: Inbox,
     network: Annotated[Path, typer.Option(metavar="FILE", help="The network file. It is never changed.")],
     out: Annotated[
         Path | None,
         typer.Option(metavar="NEW_FILE", help="The network file to write.", show_default="FILE-calibrated.toml"),
     ] = None,
     truth: Annotated[Path | None, typer.Option(metavar="FILE", help="The patrol log: time, line, distance_km.")] = None,
-    trips: Annotated[Path | None, typer.Option(metavar="FILE", help="The outage log, with time and line.")] = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local processes.", show_default="all cores")] = None,
+    trips: Trips = None,
+    jobs: Jobs = None,
     timezone: Timezone = None,
     day_first: DayFirst = None,
     length_unit: LengthUnit = None,

@@ -7,13 +7,14 @@ import typer
 
 from ...records import InputError
 from ...reports.terminal import say, say_each, show_progress
+from .run import Jobs
 
 
 def report(
     out: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `faultloc run --out` wrote.")],
     event: Annotated[str | None, typer.Option(metavar="ID", help="Write only this event, as one file to send.")] = None,
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="That file.", show_default="ID.html")] = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Local processes.", show_default="all cores")] = None,
+    jobs: Jobs = None,
 ) -> None:
     """Write DIR/index.html and a page for each event. It needs neither the records nor the network file."""
     from ...reports.event_page import page_name

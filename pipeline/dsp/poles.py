@@ -15,6 +15,7 @@ from .missing import filled, middle
 NOISE = 6.0
 """Standard deviations that half a cycle of differences does not reach."""
 NOISE_SAMPLES = 100_000
+"""A recorder's noise is steady, so the start of a long record tells it."""
 OF_LARGEST, OF_LOAD = 0.003, 0.015
 """What an open pole's channel still shows: crosstalk from the other phases, and the currents of grading capacitors."""
 LAST_LOBE = 0.03

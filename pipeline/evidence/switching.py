@@ -1,6 +1,8 @@
 """The sequence of events: what the currents and every status channel show, for all ends on one time axis."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -33,7 +35,7 @@ def sequence_of_events(page: PageData) -> tuple[Moment, ...]:
             last_s[one.bus, one.what] = one.after_s
             listed.append(one)
         elif one.source.startswith("channel"):
-            listed.append(Moment(one.after_s, one.bus, one.what, one.source, main=False))
+            listed.append(replace(one, main=False))
     return tuple(listed)
 
 
@@ -87,9 +89,8 @@ def _moments(observation: Observation, page: PageData) -> Iterator[Moment]:
 
 
 def _named_roles(observation: Observation, page: PageData) -> dict[str, Role]:
-    roles: tuple[Role, ...] = "pickup", "trip", "breaker", "reclose"
     bays = [page.network.protection_of(observation.trace.recorder, bay.line) for bay in observation.trace.bays]
-    return {name: role for bay in bays for role in roles for name in getattr(bay, role)}
+    return {name: role for bay in bays for role in get_args(Role) for name in getattr(bay, role)}
 
 
 def _from_waveforms(observation: Observation, page: PageData) -> Iterator[tuple[float, str]]:

@@ -34,10 +34,11 @@ class Channel:
 
     def send(self, message: Message) -> bool:
         import apprise
+        from apprise.plugins.email import NotifyEmail
 
         with TemporaryDirectory() as folder:
             sheet = None
-            if message.sheet and isinstance(self.service, _email_class()):
+            if message.sheet and isinstance(self.service, NotifyEmail):
                 (sheet := Path(folder) / "patrol-order.html").write_text(message.sheet, encoding="utf-8")
             title, body = _inert(message.title), _inert(message.body)
             sent = apprise.Apprise(self.service).notify(body, title, body_format="text", attach=sheet and str(sheet))
@@ -67,12 +68,6 @@ def channels_of(urls: Iterable[str] = (), file: Path | None = None) -> list[Chan
         digest = hashlib.sha256(f"{masked[-1]} {masked.count(masked[-1])}".encode()).hexdigest()[:8]
         channels.append(Channel(f"URL {number} ({service.service_name})", digest, service))
     return channels
-
-
-def _email_class() -> type:
-    from apprise.plugins.email import NotifyEmail
-
-    return NotifyEmail
 
 
 def _inert(text: str) -> str:

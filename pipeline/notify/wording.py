@@ -9,7 +9,7 @@ from ...reports.answer import SPAN_KM, answer
 from ...reports.event_page import crew_warnings, event_page
 from ...reports.miles import in_miles, network_in_miles
 from ...reports.phrases import clock, degrees, fault_words, sentence, visible
-from ...reports.service import FINDING_WORDS, service_words, tripped_with
+from ...reports.service import FINDING_WORDS, own_operations, service_words
 from .channels import Message
 
 WORTH_SAVING_KM = 3.0
@@ -64,7 +64,7 @@ def notice(event: Event, verdict: Verdict, network: Network, with_sheet: bool) -
     if found.point:
         lines.append(f"Coordinates: {degrees(found.point)}")
     if found.line:
-        own = [one for one in verdict.operations if one.line in tripped_with(verdict.faulted_lines, network)]
+        own = own_operations(verdict, network)
         lines.append(f"Back in service? {service_words(own, has_code((*event.flags, *verdict.flags), 'reclosure'))}")
         lines.append("Treat it as live until it is isolated and earthed.")
     else:

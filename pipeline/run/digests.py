@@ -18,7 +18,9 @@ class InputDigests:
 
     def __init__(self, network: Network) -> None:
         self.network = _bare(network)
-        self.reading, self.analysis, self.locators = stage("reading"), stage("analysing"), stage("locating")
+        self.analysis, self.locators = stage("analysing"), stage("locating")
+        self.reading = stage("reading") + self.analysis
+        """A record in the inbox is analysed anew from its file, as the store holds only a part of a long one."""
         self.summary = digest(self.analysis, stage("grouping"), self.network)
         self._parts: dict[Network, str] = {}
         self._by_path = any(recorder.path for recorder in network.recorders)

@@ -25,7 +25,7 @@ from .digests import InputDigests
 from .intake import Intake, list_inbox
 from .locating import locate_pending
 from .regrouping import Regrouping
-from .tabulating import Totals, tabulate
+from .tabulating import Totals, tables_intact, tabulate
 from .tasks import ReadTask
 
 if TYPE_CHECKING:
@@ -188,11 +188,8 @@ def _update(
         folder.replace_tables(out, build_tables(inputs.network))
     _note_upgrade(store, journal)
     Intake(store, digests, workers, journal).take_in(listed, growing)
-
-    def state() -> str:
-        return codec.digest(build(), inputs.text, inputs.trips, folder.table_checksums(out))
-
-    if store.note("settled") == state() and not store.pending():
+    state = codec.digest(build(), inputs.text, inputs.trips)
+    if store.note("settled") == state and not store.pending() and tables_intact(store, inputs.text):
         return Totals(**codec.loads(store.note("totals") or "{}"))
     store.set_note("network", inputs.text)
     settings = codec.digest(digests.summary, digests.locators, inputs.text)
@@ -200,16 +197,14 @@ def _update(
     locate_pending(store, digests, workers, journal)
     totals = tabulate(store, inputs.network, inputs.text)
     store.set_note("totals", codec.dumps(vars(totals)))
-    store.set_note("settled", state())
+    store.set_note("settled", state)
     store.commit()
     return totals
 
 
 def _note_upgrade(store: Store, journal: Journal) -> None:
-    now, before = (
-        {"build": build(), **{name: stage(name) for name in STAGES}},
-        codec.loads(store.note("stages") or "{}"),
-    )
+    now = {"build": build(), **{name: stage(name) for name in STAGES}}
+    before = codec.loads(store.note("stages") or "{}")
     if now == before:
         return
     if before or store.note("network"):

@@ -37,7 +37,6 @@ class Intake:
         """The paths in `growing` are left for later. A source whose mark fits is not even decoded."""
         marks, read_tasks, present = self._store.marks(), [], set()
         for task in listed:
-            known = None
             if marks.get(task.path) != self._mark(task.stamps):
                 known = self._recall(task.path) if task.path in marks else None
                 if known and _is_leaving(known, task.stamps):
@@ -68,10 +67,8 @@ class Intake:
         return source.summarised_by != self._digests.summary and _holds_waveforms(source)
 
     def _is_same_job(self, known: RecordFile, stamps: tuple[Stamp, ...]) -> bool:
-        """A record in the inbox is analysed anew from its file, as the store holds only a part of a long one."""
         digests = self._digests
-        done = known.stamps, known.read_by, known.bound_by
-        return done == (stamps, digests.reading + digests.analysis, digests.binding(known))
+        return (known.stamps, known.read_by, known.bound_by) == (stamps, digests.reading, digests.binding(known))
 
     def _read(self, read_tasks: list[ReadTask]) -> None:
         results = self._workers.map(partial(tasks.read, self._digests.network), read_tasks)
@@ -100,8 +97,7 @@ class Intake:
         if known:
             self._make_way(known, result)
         source = RecordFile(task.path, task.stamps, tuple(result.entries), tries_left=tries_left)
-        read_by = digests.reading + digests.analysis
-        rests_on = {"read_by": read_by, "analysed_by": digests.analysis, "summarised_by": digests.summary}
+        rests_on = {"read_by": digests.reading, "analysed_by": digests.analysis, "summarised_by": digests.summary}
         self._put(replace(source, **rests_on, bound_by=digests.binding(source)), result)
 
     def _make_way(self, known: RecordFile, result: ReadResult) -> None:

@@ -25,16 +25,21 @@ class Totals:
     latest: tuple[EventResult, ...] = ()
 
 
+def tables_intact(store: Store, network_text: str) -> bool:
+    """Whether the files are as they were last written, by this code and for this network file."""
+    return store.note("tabulated") == _state(store, network_text)
+
+
+def _state(store: Store, network_text: str) -> str:
+    return codec.digest(stage("tables"), network_text, folder.table_checksums(store.path.parent))
+
+
 def tabulate(store: Store, network: Network, network_text: str) -> Totals:
     from ...reports.tables import build_tables, rows_to_keep
 
     out = store.path.parent
-
-    def state() -> str:
-        return codec.digest(stage("tables"), network_text, folder.table_checksums(out))
-
     (events, paths), kept = store.tabulated(), None
-    if store.note("tabulated") == state():
+    if tables_intact(store, network_text):
         kept = rows_to_keep(out, *([name for name in done if done[name]] for done in (events, paths)))
         events, paths = ([name for name in done if not done[name]] for done in (events, paths))
     results = event_results(store, filter(None, map(store.case, events)))
@@ -43,12 +48,12 @@ def tabulate(store: Store, network: Network, network_text: str) -> Totals:
     )
     folder.replace_tables(out, tables)
     store.set_tabulated()
-    store.set_note("tabulated", state())
+    store.set_note("tabulated", _state(store, network_text))
 
     dated = len(tables["events"]) - tables["events"]["time"].null_count
     latest = tables["events"]["event_id"].slice(max(dated - LATEST_EVENTS, 0), LATEST_EVENTS).to_pylist()
-    statuses = [tables[name]["status"].to_pylist() for name in ("events", "records")]
-    suspect = {tables["records"]["path"][k].as_py(): k for k, status in enumerate(statuses[1]) if status != "ok"}
+    of_events, of_records = (tables[name]["status"].to_pylist() for name in ("events", "records"))
+    suspect = dict.fromkeys(tables["records"]["path"][k].as_py() for k, one in enumerate(of_records) if one != "ok")
     problems = (one for path in suspect for one in store.results(path) if one.status != "ok" and not one.archived)
     latest_results = event_results(store, filter(None, map(store.case, latest)))
-    return Totals(dict(Counter(statuses[0])), dict(Counter(statuses[1])), tuple(problems), tuple(latest_results))
+    return Totals(dict(Counter(of_events)), dict(Counter(of_records)), tuple(problems), tuple(latest_results))

@@ -27,6 +27,7 @@ SETTLING_S = 2.0
 BEAT_S = 10.0
 """The longest between heartbeats, while waiting or working."""
 AFTER_FAILURE_S = 5.0
+"""The least wait after a failed run, each of which leaves a summary."""
 RETRY_S = 60.0
 """For a file that could not be opened, and for whatever crashed its worker."""
 

@@ -11,6 +11,7 @@ import zlib
 import numpy as np
 
 DIFFERENCES = 3
+"""Each shrinks a sinusoid of 80 samples a cycle 13 times, and about doubles the noise. Three leave mostly noise."""
 FINEST_STEP = 2.0**-22
 """Of a row's peak. Anything finer is float32's rounding, and no converter's step."""
 
