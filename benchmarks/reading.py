@@ -27,7 +27,7 @@ BLOCK_SAMPLES = 100_000
 READ_AND_BIND = """
 import sys
 from faultloc.ingest import read_record
-from faultloc.pipeline.events.binding import bind
+from faultloc.pipeline.analysis.binding import bind
 from faultloc.records.network import Bay, Line, Network, Recorder
 
 recorder = Recorder("A", station="ASH", bays=(Bay("A-B"),))
