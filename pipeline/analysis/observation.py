@@ -25,7 +25,9 @@ def analyse(trace: Trace, crop: bool = True) -> Observation:
     observation = replace(detect(observation), trace=trace) if observation else plain
     if observation is not plain:
         observation = replace(observation, poles=tuple(_poles(observation, slow)))
-    if fast and (observation.inception_s is None or has_code(observation.flags, "fault-unclear")):
+    # A change that is not at the power frequency is an input's error in a slow record, but may be a wave in a fast one.
+    unexplained = observation.disturbance == "input-error" or has_code(observation.flags, "fault-unclear")
+    if fast and (observation.inception_s is None or unexplained):
         observation = _first_wave(observation)
     elif observation is plain and channel_sets(trace):
         short = trace.duration_s * trace.nominal_hz < 2
@@ -46,4 +48,6 @@ def _first_wave(observation: Observation) -> Observation:
     sets = [rows for bay in observation.trace.bays for rows in (bay.currents, bay.voltages) if rows is not None]
     fronts = (first_front_s(rows, observation.trace.rate_hz) for rows in sets)
     front_s = next((front for front in fronts if front is not None), None)
-    return observation if front_s is None else replace(observation, inception_s=front_s, is_fault=True, flags=())
+    if front_s is None:
+        return observation
+    return replace(observation, inception_s=front_s, is_fault=True, disturbance=None, flags=())

@@ -114,3 +114,14 @@ def test_no_waveform_makes_the_analysis_fail(seed):
     rows[random.random(rows.shape) < random.choice([0, 0.05, 1])] = np.nan
     seen = analyse(Trace("a.cfg", "A", "A", False, None, 2000.0, 50.0, (BayWaveforms("A-B", rows[:3], rows[3:]),)))
     assert all(0 <= stage.start_s < stage.end_s <= count / 2000 for stage in seen.stages)
+
+
+@pytest.mark.parametrize("inception_s", [0.005, 0.03, 0.04])
+@pytest.mark.parametrize("decay_s", [10.0, 0.02, 0.002])
+def test_a_wave_with_no_power_frequency_is_a_fault_however_long_it_stays(inception_s, decay_s):
+    after_s = np.arange(20_000) / 2e5 - inception_s
+    wave = 1000 * np.exp(-np.abs(after_s) / decay_s) * (after_s > 0)
+    currents = np.outer([1, -0.5, -0.5], wave) + np.random.default_rng(0).normal(size=(3, len(wave)))
+    seen = analyse(Trace("a.cfg", "A", "A", True, 0, 2e5, 50.0, (BayWaveforms("A-B", None, currents.astype("f4")),)))
+    assert seen.is_fault and seen.disturbance is None
+    assert seen.inception_ns == pytest.approx(inception_s * 1e9, abs=3e5)
