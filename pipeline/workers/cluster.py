@@ -32,7 +32,7 @@ def _call(function: bytes, item: bytes, timeout_s: float, wanted_build: str) -> 
         raise InputError(f"it has faultloc {build()}, not {wanted_build}")
     if not hasattr(_thread, "child"):
         _thread.child = Child()
-    return _thread.child.call(function, pickle.loads(item), timeout_s)
+    return _thread.child.call(function, [item], timeout_s)[0]
 
 
 class Cluster:

@@ -55,19 +55,28 @@ class Child:
         self._closed = False
         self._starting = threading.Lock()
 
-    def call(self, function: bytes, item: Any, timeout_s: float) -> Any:
-        """The pickled `function`'s result for `item`, or a `Failure`. A crash gets a second try in a new process."""
+    def call(self, function: bytes, items: list[bytes], timeout_s: float) -> list[Any]:
+        """The pickled `function`'s result for each pickled item, or a `Failure`.
+
+        If the process is lost over several items, each is called on its own. A crash then gets a second try.
+        """
+        found = self._try(function, items, timeout_s)
+        if isinstance(found, Failure) and len(items) > 1:
+            return [self.call(function, [item], timeout_s)[0] for item in items]
+        return [found] if isinstance(found, Failure) else found
+
+    def _try(self, function: bytes, items: list[bytes], timeout_s: float) -> list[Any] | Failure:
         code = None
-        for _ in range(2):
+        for _ in range(1 if len(items) > 1 else 2):
             deadline = math.inf
             try:
                 if function != self._function:
                     self._function = None
-                    if failure := self._exchange((_LOAD, function, LOADING_S)):
+                    if failure := self._exchange((_LOAD, [function], LOADING_S))[0]:
                         return failure
                     self._function = function
                 deadline = time.monotonic() + timeout_s
-                return self._exchange((_CALL, pickle.dumps(item), timeout_s))
+                return self._exchange((_CALL, items, timeout_s))
             except (EOFError, pickle.UnpicklingError):
                 late = time.monotonic() >= deadline
                 code = self._reap()
@@ -86,7 +95,7 @@ class Child:
         self.kill()
         self._reap()
 
-    def _exchange(self, request: tuple[str, bytes, float]) -> Any:
+    def _exchange(self, request: tuple[str, list[bytes], float]) -> list[Any]:
         process = self._process or self._start()
         assert process.stdin and process.stdout
         try:
@@ -132,21 +141,25 @@ def serve() -> None:
     nowhere = os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)  # a stray print must not reach the answers
     function: Any = None
+
+    def answer(kind: str, pickled: bytes) -> Any:
+        nonlocal function
+        try:
+            if kind == _CALL:
+                return function(pickle.loads(pickled))
+            function = pickle.loads(pickled)
+            return gc.freeze()  # the libraries and the network stay, so no collection need walk them
+        except Exception as error:
+            return Failure.of(error)
+
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            kind, pickled, timeout_s = pickle.load(requests)
+            kind, items, timeout_s = pickle.load(requests)
             # This watchdog needs no interpreter lock, so it also ends a hang in compiled code, or in an orphan.
             faulthandler.dump_traceback_later(timeout_s, exit=True, file=nowhere)
-            try:
-                if kind == _LOAD:
-                    function, answer = pickle.loads(pickled), None
-                    gc.freeze()  # the libraries and the network stay, so no collection need walk them
-                else:
-                    answer = function(pickle.loads(pickled))
-            except Exception as error:
-                answer = Failure.of(error)
+            results = [answer(kind, pickled) for pickled in items]
             faulthandler.cancel_dump_traceback_later()
-            pickle.dump(answer, answers)
+            pickle.dump(results, answers)
             answers.flush()
-            del answer, pickled
+            del results, items
     os._exit(0)

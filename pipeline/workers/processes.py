@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -14,7 +15,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 AHEAD = 3
-"""Items in hand for each process: enough that none waits, and so few that waveforms never pile up."""
+"""Calls in hand for each process: enough that none waits, and so few that waveforms never pile up."""
+CALL_S, CALL_ITEMS, CALL_BYTES = 0.25, 32, 1 << 20
+"""Quick, small items share a call, up to these. A process that pauses after each one loses a quarter of its speed."""
 
 
 def usable_cores() -> int:
@@ -33,16 +36,21 @@ class Processes:
             self._idle.put(child)
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result | Failure]]:
-        pickled, waiting = pickle.dumps(function), iter(items)
-        running: dict[Future, Item] = {}
+        pickled, waiting, count = pickle.dumps(function), iter(items), 1
+        running: dict[Future, list[Item]] = {}
         while True:
-            for item in islice(waiting, AHEAD * len(self._children) - len(running)):
-                running[self._threads.submit(self._call, pickled, item)] = item
+            while len(running) < AHEAD * len(self._children):
+                drawn, given = _draw(waiting, count)
+                if not drawn:
+                    break
+                running[self._threads.submit(self._call, pickled, given)] = drawn
             if not running:
                 return
             # Windows delivers Ctrl-C only between waits.
             for future in wait(running, 1.0, FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                results, took_s = future.result()
+                count = min(count + 1, CALL_ITEMS, max(int(CALL_S * len(results) / took_s), 1))
+                yield from zip(running.pop(future), results, strict=True)
 
     def close(self) -> None:
         for child in self._children:
@@ -51,9 +59,20 @@ class Processes:
         for child in self._children:
             child.close()
 
-    def _call(self, function: bytes, item: Any) -> Any:
-        child = self._idle.get()
+    def _call(self, function: bytes, items: list[bytes]) -> tuple[list[Any], float]:
+        child, began = self._idle.get(), time.perf_counter()
         try:
-            return child.call(function, item, self._timeout_s)
+            return child.call(function, items, self._timeout_s), time.perf_counter() - began
         finally:
             self._idle.put(child)
+
+
+def _draw(waiting: Iterator[Item], count: int) -> tuple[list[Item], list[bytes]]:
+    """The items of one call, as they are and pickled."""
+    drawn, given = [], []
+    for item in islice(waiting, count):
+        drawn.append(item)
+        given.append(pickle.dumps(item))
+        if sum(map(len, given)) > CALL_BYTES:
+            break
+    return drawn, given

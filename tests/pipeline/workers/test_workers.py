@@ -1,12 +1,14 @@
 import os
+import pickle
+from contextlib import closing
 from itertools import count, islice
 
 import nights
 import pytest
 
-from faultloc.pipeline.workers.isolation import Failure
+from faultloc.pipeline.workers.isolation import Child, Failure
 from faultloc.pipeline.workers.pool import open_workers
-from faultloc.pipeline.workers.processes import AHEAD
+from faultloc.pipeline.workers.processes import AHEAD, CALL_BYTES, CALL_ITEMS
 from faultloc.records import InputError
 
 
@@ -25,7 +27,21 @@ def test_items_are_drawn_only_as_workers_come_free():
     endless = count()
     with open_workers(2) as workers:
         assert all(result == -item for item, result in islice(workers.map(int.__neg__, endless), 20))
-    assert next(endless) <= 20 + 2 * AHEAD
+    assert next(endless) <= 20 + 2 * AHEAD * CALL_ITEMS
+
+
+def test_large_items_do_not_pile_up():
+    endless = count()
+    with open_workers(1) as workers:
+        assert len(list(islice(workers.map(len, (bytes(2 * CALL_BYTES) for _ in endless)), 20))) == 20
+    assert next(endless) <= 20 + AHEAD
+
+
+@pytest.mark.parametrize("trouble", ["crash", "hang", "raise"])
+def test_an_item_that_fails_costs_nothing_to_those_that_share_its_call(trouble):
+    with closing(Child()) as child:
+        first, failure, last = child.call(pickle.dumps(nights.misbehave), [*map(pickle.dumps, ["a", trouble, "b"])], 1)
+    assert (first, last) == ("A", "B") and isinstance(failure, Failure)
 
 
 def test_two_jobs_are_two_processes_that_last_from_map_to_map():
