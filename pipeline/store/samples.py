@@ -7,6 +7,8 @@ one that was resampled only takes more room.
 
 import math
 import zlib
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ DIFFERENCES = 3
 """Each shrinks a sinusoid of 80 samples a cycle 13 times, and about doubles the noise. Three leave mostly noise."""
 FINEST_STEP = 2.0**-22
 """Of a row's peak. Anything finer is float32's rounding, and no converter's step."""
+_ZSTD = b"\x28\xb5\x2f\xfd"
+"""How each of its frames begins. Waveforms that do not were deflated."""
 
 
 def compressed(array: np.ndarray) -> bytes:
@@ -28,9 +32,8 @@ def compressed(array: np.ndarray) -> bytes:
     for _ in range(DIFFERENCES):
         counts[:, 1:] -= counts[:, :-1].copy()
     planes = _planes(counts), _planes(last_bits)
-    packer = zlib.compressobj(1, zlib.DEFLATED, -9, 6, zlib.Z_RLE)  # noise repeats nothing but runs of zeros
-    blocks = [packer.compress(plane) + packer.flush(zlib.Z_BLOCK) for own in planes for plane in own]
-    return b"".join([bytes(map(len, planes)), np.array([origin, step], "<f8").tobytes(), *blocks, packer.flush()])
+    frames = [_zstd().compress(plane) for own in planes for plane in own]
+    return b"".join([bytes(map(len, planes)), np.array([origin, step], "<f8").tobytes(), *frames])
 
 
 def restored(data: bytes, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
@@ -38,11 +41,20 @@ def restored(data: bytes, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray
         return np.frombuffer(zlib.decompress(data), dtype).reshape(shape).copy()
     rows = math.prod(shape[:-1])
     origin, step = np.frombuffer(data[2 : 2 + 16 * rows], "<f8").reshape(2, rows, 1)
-    planes = np.frombuffer(zlib.decompress(data[2 + 16 * rows :], -9), np.uint8).reshape(-1, rows, shape[-1])
+    frames, size = data[2 + 16 * rows :], (data[0] + data[1]) * math.prod(shape)
+    flat = _zstd().decompress(frames, size) if frames.startswith(_ZSTD) else zlib.decompress(frames, -9)
+    planes = np.frombuffer(flat, np.uint8).reshape(-1, rows, shape[-1])
     counts, last_bits = _numbers(planes[: data[0]]), _numbers(planes[data[0] :])
     for _ in range(DIFFERENCES):
         counts.cumsum(axis=1, out=counts, dtype="<i4")
     return (_values(counts, origin, step).view("<i4") + last_bits).view(dtype).reshape(shape)
+
+
+@cache
+def _zstd() -> Any:
+    import pyarrow
+
+    return pyarrow.Codec("zstd", 1)
 
 
 def _is_waveform(dtype: np.dtype, shape: tuple[int, ...]) -> bool:

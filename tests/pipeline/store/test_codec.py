@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis.extra.numpy import array_shapes, arrays, floating_dtypes
 
-from faultloc.pipeline.store import codec
+from faultloc.pipeline.store import codec, samples
 from faultloc.pipeline.store.stored_names import STORED
 from faultloc.records import InputError
 from faultloc.records.estimate import Estimate, Mark, Refusal, Verdict
@@ -48,6 +48,11 @@ def test_a_converters_samples_take_under_half_of_their_size(offset):
 @pytest.mark.filterwarnings("error")
 def test_any_waveform_comes_back_bit_for_bit(values):
     assert codec.unpack(codec.pack(values)).tobytes() == values.tobytes()
+
+
+def test_a_deflated_waveform_is_read():
+    data = bytes.fromhex("01010000000000000000000000000000f83f626062646604880104000300")
+    assert samples.restored(data, np.dtype("<f4"), (1, 5)).tolist() == [[0, 1.5, 3, 1.5, -4.5]]
 
 
 def test_only_known_dataclasses_are_built():
