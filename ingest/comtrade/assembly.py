@@ -50,7 +50,7 @@ def assemble(path: str, config: Config, samples: Samples, header: str, notes: li
         flags.append(Flag("unreadable-rows", text))
     if config.form != samples.form:
         notes.append(f"the data are {samples.form}, though the configuration says {config.form or 'nothing'}")
-    if missing := sum(int(np.isnan(values).sum()) for values in samples.values):
+    if missing := sum(int(np.count_nonzero(np.isnan(values))) for values in samples.values):
         notes.append(f"{missing:,} values are marked missing")
     if any(len(rows) == limits.TOGGLES for rows in samples.toggles):
         notes.append(f"only the first {limits.TOGGLES:,} changes of each status channel are kept")

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO
 
@@ -26,6 +26,8 @@ from .files import (
 
 _MARKER = re.compile(rb"(?i)-{2,} *file +type\W*(CFG|INF|HDR|DAT)\b([^\r\n]*)(?:\r*\n|\r)")
 _ENCRYPTED = 0x1
+_START_BYTES = 4096
+"""Of a file are kept, which is all of most configurations. Each opening is slow on a network share."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,13 @@ class Source:
         return cls(name, len(data), lambda: io.BytesIO(data))
 
     def head(self, size: int) -> bytes:
+        return self._start[:size] if min(size, self.size) <= _START_BYTES else self._read(size)
+
+    @cached_property
+    def _start(self) -> bytes:
+        return self._read(_START_BYTES)
+
+    def _read(self, size: int) -> bytes:
         with self.open() as file:
             return file.read(min(size, self.size))
 

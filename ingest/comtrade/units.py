@@ -1,6 +1,7 @@
 """What a channel measures, and how to reach primary volts or amperes."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,6 +46,7 @@ def make_channel(spec: AnalogSpec, values: np.ndarray) -> Channel:
     )
 
 
+@lru_cache(maxsize=256)
 def _read_unit(unit: str) -> tuple[Quantity | None, float | None]:
     if not (match := _UNIT.fullmatch(_QUALIFIER.sub("", unit.lower()))):
         return None, None

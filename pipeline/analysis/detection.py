@@ -15,7 +15,7 @@ from ..dsp.inception import first_kink, pole_opening
 from ..dsp.missing import peak
 from ..dsp.phasors import window_phasors
 from ..dsp.stages import Course, Waveforms, follow
-from ..dsp.states import State, first_unhealthy, gravest
+from ..dsp.states import State, gravest, unhealthy_states
 from .frequency import with_frequency_before
 from .onsets import Onsets
 from .status import protection_acted
@@ -107,19 +107,15 @@ def _by_residual(observation: Observation, residual: np.ndarray | None, onset: i
 def _first_unhealthy(found: Observation, harmless: Mapping[int, str]) -> State | None:
     """Of all the bays, before any fault that has been found, and but for what the harmless disturbances explain."""
     trace, protection = found.trace, protection_acted(found.trace.status) and not found.is_fault
-    period, stop = trace.rate_hz / found.frequency_hz, found.inception_s and round(found.inception_s * trace.rate_hz)
+    period = trace.rate_hz / found.frequency_hz
+    stop = None if found.inception_s is None else round(found.inception_s * trace.rate_hz)
 
     def explained(state: State) -> bool:
         earlier = {finding for onset, finding in harmless.items() if onset < state.first + 2 * period}
         return bool(state.first and (earlier & DISTORTING or (earlier and state.finding != FAULT)))
 
-    states = []
-    for bay in trace.bays:
-        volts, amps = (None if rows is None else rows[:, :stop] for rows in (bay.voltages, bay.currents))
-        if volts is not None or amps is not None:
-            waves = Waveforms(volts, amps, trace.rate_hz, found.frequency_hz)
-            states.append(first_unhealthy(waves, bay.nominal_v, protection))
-    return gravest(state for state in states if state and not explained(state))
+    states = unhealthy_states(trace.bays, period, stop, protection)
+    return gravest(state for state in states if not explained(state))
 
 
 def _without_prefault(found: Observation, state: State) -> Observation:

@@ -28,9 +28,9 @@ class Onsets:
         self._changes = {id(rows): length(cycle_change(np.atleast_2d(rows), period)) for rows in sets}
         currents = [bay.currents for bay in trace.bays if bay.currents is not None]
         self._main = max(currents or sets, key=self.change)
-        found = []
+        found, least_a = [], MAIN_CHANGE * self.change(self._main)
         for rows in sets:
-            least = MAIN_CHANGE * self.change(self._main) if any(rows is one for one in currents) else 0.0
+            least = least_a if any(rows is one for one in currents) else 0.0
             found += [(k, rows) for k in rises(self._changes[id(rows)], period, max(LEAST_CHANGE * peak(rows), least))]
         found = sorted(found, key=lambda candidate: candidate[0])[: 20 * MOST_ONSETS]
         self._candidates = sorted({k for k, _ in found})
@@ -50,8 +50,8 @@ class Onsets:
         period, span = self._period, later - onset
         if span < 0:
             return False
-        own, main = (
-            superimposed_size(np.atleast_2d(one), period, onset, span + round(period)) for one in (rows, self._main)
-        )
-        died_down = peak(own[span - math.ceil(min(period / 4, span / 2)) : span]) < peak(own[:span]) / 3
-        return died_down and peak(main[:span]) < FORERUNNER * peak(main[span:])
+        own = superimposed_size(np.atleast_2d(rows), period, onset, span)
+        if not peak(own[span - math.ceil(min(period / 4, span / 2)) :]) < peak(own) / 3:
+            return False
+        main = superimposed_size(np.atleast_2d(self._main), period, onset, span + round(period))
+        return peak(main[:span]) < FORERUNNER * peak(main[span:])

@@ -1,6 +1,7 @@
 """Holds a record's voltages against the line's, to catch a file that is wrong about its units or its side."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -15,12 +16,14 @@ _SECONDARY_V = (30.0, 150.0)
 """What VTs deliver, phase to earth."""
 _CYCLES = 60
 
+Side = Literal["stated", "primary", "secondary"]
+
 
 @dataclass(frozen=True)
 class Scale:
     """How to read a record's channels: on the side that the file states or another, with voltages times `factor`."""
 
-    side: Literal["stated", "primary", "secondary"] = "stated"
+    side: Side = "stated"
     factor: float = 1.0
     trusted: bool = True
     flag: str | None = None
@@ -42,12 +45,16 @@ class Scale:
         return self.to_primary(channel) or channel.unit_scale or 1.0
 
 
-_REPAIRS = {
-    Scale("primary"): "the file does not give its values as primary, but the voltages are, so all are read so",
-    Scale("secondary"): "the file does not give its values as secondary, but the voltages are, so all are read so",
-    Scale(factor=1e3): "the voltages are a thousandth of the line's, so they are read as kV",
-    Scale(factor=1e-3): "the voltages are a thousand times the line's, so they are read as V",
-}
+def _repair(text: str, side: Side = "stated", factor: float = 1.0) -> Scale:
+    return Scale(side, factor, flag=Flag("scale-corrected", text))
+
+
+_REPAIRS = (
+    _repair("the file does not give its values as primary, but the voltages are, so all are read so", "primary"),
+    _repair("the file does not give its values as secondary, but the voltages are, so all are read so", "secondary"),
+    _repair("the voltages are a thousandth of the line's, so they are read as kV", factor=1e3),
+    _repair("the voltages are a thousand times the line's, so they are read as V", factor=1e-3),
+)
 
 
 def check_scale(voltages: np.ndarray, channel: Channel, samples_per_cycle: float, kvs: list[float]) -> Scale:
@@ -57,7 +64,7 @@ def check_scale(voltages: np.ndarray, channel: Channel, samples_per_cycle: float
     if not level_v or not kvs:
         return stated
     as_written = level_v / stated.multiplier(channel)
-    for scale in (stated, *(replace(one, flag=Flag("scale-corrected", text)) for one, text in _REPAIRS.items())):
+    for scale in (stated, *_REPAIRS):
         if (to_primary := scale.to_primary(channel)) and _is_normal(as_written * to_primary, kvs):
             return scale
     share = min((level_v * 3**0.5 / (kv * 1e3) for kv in kvs), key=lambda share: abs(np.log(share)))
@@ -80,10 +87,11 @@ def _healthy_rms_v(voltages: np.ndarray, cycle: int) -> float | None:
     if cycle < 3 or not cycles:
         return None
     part = voltages[:, : cycles * cycle].astype(float)
-    squares = ((part - part[[1, 2, 0]]) ** 2).reshape(3, cycles, cycle).mean(axis=(0, 2)) / 3
-    squares = squares[np.isfinite(squares)]
-    if not len(squares):
+    between = (part - part[[1, 2, 0]]).reshape(3, cycles, cycle)
+    squares = [square / (9 * cycle) for square in np.vecdot(between, between).sum(0).tolist() if math.isfinite(square)]
+    if not squares:
         return None
     # A line that is switched on during the record first comes alive in the middle of a cycle.
-    alive = int(np.argmax(squares >= squares.max() / 10))
-    return float(np.sqrt(squares[alive : alive + 2].max() if alive else squares[0]))
+    least = max(squares) / 10
+    alive = next(k for k, square in enumerate(squares) if square >= least)
+    return math.sqrt(max(squares[alive : alive + 2]) if alive else squares[0])

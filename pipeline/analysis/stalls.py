@@ -20,7 +20,8 @@ def without_held_samples(recording: Recording) -> Recording:
     channels, time_s = recording.analog, recording.time_s
     repeats = np.arange(1, len(time_s))
     for channel in channels:
-        repeats = repeats[channel.values[repeats] == channel.values[repeats - 1]]
+        if len(repeats) >= LEAST_HELD:
+            repeats = repeats[channel.values[repeats] == channel.values[repeats - 1]]
     if len(channels) < LEAST_CHANNELS or len(repeats) < LEAST_HELD:
         return recording
     moves = np.setdiff1d(np.arange(len(time_s) + 1), repeats, assume_unique=True)

@@ -29,6 +29,8 @@ def averaged(trace: Trace, width: int) -> Trace:
 
 def mended(trace: Trace) -> Trace:
     """With short gaps filled, so that they hide no inception. Not for measuring."""
+    if not any(np.count_nonzero(np.isnan(values)) for values in channel_sets(trace)):
+        return trace
     return _transformed(trace, lambda values: repeated_across_gaps(values, trace.rate_hz / trace.nominal_hz))
 
 

@@ -146,7 +146,7 @@ def _equations(
         for name in (f"uneven {name}" for name in UNEVEN):
             place = first + span.constants.start + CONSTANTS.index(name)
             uneven[place] = sigma[place] = LINE_CONSTANTS.get(name, sigma[place])
-    at_fault = own * (causes == "fault resistance")
+    at_fault = own * [cause == "fault resistance" for cause in causes]
     rest = np.sqrt(np.maximum(sigma**2 - channels**2 - uneven**2, 0.0))
     fixed, *scattering = ((jacobian * part) @ (jacobian * part).T for part in (rest, channels, uneven))
     fixed += np.outer(by_km, by_km) * sigma_km**2 + np.diag(own**2 - at_fault**2)

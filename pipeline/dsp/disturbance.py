@@ -81,9 +81,9 @@ class PhasorChange:
 
 def neutral_shifted(volts: PhasorChange, times: float = 8) -> bool:
     """An earth fault where the neutral is not earthed moves all three voltages alike, `times` more than apart."""
-    shift = abs(volts.superimposed.sum()) / 3 / max(peak(volts.prefault), 1e-30)
-    grew = abs(volts.fault.mean()) > abs(volts.prefault.mean()) and peak(volts.prefault) > DEAD * volts.scale
-    return bool(grew and shift > max(NEUTRAL_SHIFT, times * volts.size))
+    before, during, level = sum(volts.prefault.tolist()), sum(volts.fault.tolist()), peak(volts.prefault)
+    grew = abs(during) > abs(before) and level > DEAD * volts.scale
+    return grew and abs(during - before) / 3 > max(NEUTRAL_SHIFT, times * volts.size) * level
 
 
 def is_inductive(volts: np.ndarray, amps: np.ndarray) -> bool:

@@ -34,20 +34,21 @@ def extends(later: str, earlier: str) -> bool:
 
 
 def is_earthed(change: np.ndarray) -> bool:
-    zero, *aerial = np.abs(TO_SEQUENCE @ change)
-    return bool(zero > EARTHED * max(aerial))
+    zero, *aerial = np.abs(TO_SEQUENCE @ change).tolist()
+    return zero > EARTHED * max(aerial)
 
 
 def fault_type(change: np.ndarray, earthed: bool | None = None) -> str:
     """From three phasors of change. Symmetry hides the earth in a three-phase fault, so that is always `ABC`."""
     loops = np.abs(TO_LOOPS @ change)
-    if loops.min() < STILL * loops.max():
-        return PHASES[loops.argmin()] + "G"
+    least, most = loops.argmin(), loops.argmax()
+    if loops[least] < STILL * loops[most]:
+        return PHASES[least] + "G"
     zero, *aerial = np.abs(TO_SEQUENCE @ change)
     if min(aerial) < BALANCED * max(aerial):
         # Near an earthed transformer, the earth takes nearly all that the negative sequence would.
         return "ABC" if zero < max(aerial) / 2 else PAIRS[np.abs(change).argmin()] + "G"
-    return PAIRS[loops.argmax()] + ("G" if (is_earthed(change) if earthed is None else earthed) else "")
+    return PAIRS[most] + ("G" if (is_earthed(change) if earthed is None else earthed) else "")
 
 
 def shifted_neutral_phase(before: np.ndarray, change: np.ndarray) -> str:
@@ -64,7 +65,7 @@ def simple_start(change: np.ndarray, period: float) -> tuple[str, int] | None:
     stage of a quarter of a cycle.
     """
     loops = np.sqrt(3) * TO_LOOPS @ change
-    zero = change.mean(axis=0)
+    zero = (change[0] + change[1] + change[2]) / 3
     size = np.maximum.accumulate(length(loops))
     floor = 0.015 * size[min(round(period), len(size) - 1)]
     motions = np.concatenate([np.abs(loops), np.sqrt((1.5 * (change - zero)) ** 2 + (3 * zero) ** 2)])

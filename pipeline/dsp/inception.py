@@ -33,35 +33,34 @@ def length(rows: np.ndarray) -> np.ndarray:
 def rises(activity: np.ndarray, period: float, least: float, ratio: float = JUMP, cycles: float = 1.0) -> list[int]:
     """The last quiet sample before each place where `activity` leaps above `least`, and above `ratio` times its
     peak over the `cycles` before. Where activity is NaN nothing is known, so nothing can leap from there."""
+    width, origin = max(round(period / 4), 1), int(np.isfinite(activity).argmax()) if len(activity) else 0
+    activity = activity[origin:]
     if not peak(activity) > least:
         return []
-    width = max(round(period / 4), 1)
-    origin = int(np.isfinite(activity).argmax())
-    activity = activity[origin:]
-    peaks = activity[: len(activity) // width * width].reshape(-1, width).max(axis=1)
+    peaks = np.maximum.reduceat(activity, np.arange(0, len(activity), width))[: len(activity) // width]
     before = np.full(len(peaks), np.nan)
-    before[1:2] = peaks[:1] if len(peaks) > 1 else np.nan
+    before[1:2] = peaks[:1]
     for back in range(2, 2 + round(4 * cycles)):  # the block just before may already hold the start of the leap
-        before[back:] = np.fmax(before[back:], peaks[:-back])
+        np.fmax(before[back:], peaks[:-back], out=before[back:])
     found: list[int] = []
-    for block in np.flatnonzero(peaks > np.maximum(ratio * before, least)):
+    for block in (peaks > np.maximum(ratio * before, least)).nonzero()[0].tolist():
         if found and origin + (block - 1) * width < found[-1] + period / 2:
             continue
-        first = max(block - 2, 0) * width
+        first, was, now = max(block - 2, 0) * width, before.item(block), peaks.item(block)
         part = activity[first : (block + 1) * width]
-        quiet = max(1.3 * before[block], 0.01 * peaks[block])
-        risen = int(np.argmax(part > max(0.1 * peaks[block], min(ratio, 2.0) * before[block])))
-        below = np.flatnonzero(part[:risen] <= quiet)
-        found.append(int(origin + first + (below[-1] if len(below) else 0)))
+        risen = (part > max(0.1 * now, min(ratio, 2.0) * was)).argmax()
+        quiet = (part[:risen] <= max(1.3 * was, 0.01 * now)).nonzero()[0]
+        found.append(origin + first + (quiet.item(-1) if len(quiet) else 0))
     return found
 
 
 def superimposed_size(rows: np.ndarray, period: float, onset: int, count: int) -> np.ndarray:
     """The length of what was added from `onset` on, against the last cycle before it, repeated."""
-    after = np.arange(min(count, rows.shape[1] - onset))
-    before = onset - period + after % period
-    repeated = np.array([np.interp(before, np.arange(onset + 1), row[: onset + 1]) for row in rows]) if onset else 0.0
-    return length(rows[:, onset + after] - repeated)
+    after = rows[:, onset : onset + count]
+    before = np.maximum(onset - period + np.arange(after.shape[1]) % period, 0.0)
+    whole = before.astype(int)
+    early, late = rows[:, whole], rows[:, whole + 1]
+    return length(after - early - (late - early) * (before - whole))
 
 
 def first_kink(rows: np.ndarray, period: float) -> int | None:
@@ -92,22 +91,22 @@ def pole_opening(currents: np.ndarray, period: float) -> int | None:
         return None
     stopped = swing[:, width:] < STOPPED * swing[:, :-width]
     stopped &= swing[:, :-width] > 0.01 * peak(swing)
-    hits = np.flatnonzero(stopped.any(axis=0))
-    return int(hits[0]) + width + 1 if len(hits) else None
+    return int(stopped.any(axis=0).argmax()) + width + 1 if np.count_nonzero(stopped) else None
 
 
 def pole_opened(currents: np.ndarray, period: float, onset: int) -> bool:
     """Whether some phase's current stopped altogether after `onset`, rather than going back to load or charging."""
-    before, after = _swings(currents[:, :onset], period), _swings(currents[:, max(onset, 0) :], period)
-    if not after.size:
+    onset = max(onset, 0)
+    before = _swings(currents[:, max(onset - round(2 * period), 0) : onset], period)
+    if not (after := _swings(currents[:, onset:], period)).size:
         return False
-    load = before[:, -1] if before.size else after[:, 0]
-    noise = np.minimum(0.002 * after.max(), 0.05 * after.max(axis=1))
+    load, largest = before[:, -1] if before.size else after[:, 0], after.max(axis=1)
+    noise = np.minimum(0.002 * peak(largest), 0.05 * largest)
     return bool((after.min(axis=1) < np.maximum(STOPPED * load, noise)).any())
 
 
 def _swings(currents: np.ndarray, period: float) -> np.ndarray:
     """The RMS over each cycle of a 60-degree difference, which ignores a CT's slowly dying tail."""
     width, lag = round(period), max(round(period / 6), 1)
-    energy = np.cumsum((currents[:, lag:] - currents[:, :-lag]) ** 2, axis=1, dtype=float)
-    return np.sqrt(np.maximum(energy[:, width:] - energy[:, :-width], 0.0) / width)
+    energy = np.square(currents[:, lag:] - currents[:, :-lag], dtype=float).cumsum(axis=1)
+    return np.sqrt((energy[:, width:] - energy[:, :-width]) / width)

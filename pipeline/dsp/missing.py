@@ -10,7 +10,9 @@ MOST_GAPS = 50
 
 def peak(values: np.ndarray) -> float:
     """The largest magnitude, or 0 if there is none."""
-    return float(np.fmax.reduce(np.abs(values), axis=None, initial=0.0))
+    sizes = np.abs(values)
+    largest = sizes.item(sizes.argmax()) if sizes.size else 0.0  # thrice as quick as a reduction, but finds any NaN
+    return largest if largest == largest else float(np.fmax.reduce(sizes, axis=None, initial=0.0))
 
 
 def middle(values: np.ndarray) -> float:
@@ -27,6 +29,8 @@ def filled(values: np.ndarray) -> np.ndarray:
 
 def aerial(values: np.ndarray) -> np.ndarray:
     """Three phasors less what they have in common, the zero sequence. An unknown one is left at 0."""
+    if (total := sum(values.tolist())) == total:
+        return values - total / 3
     known = ~np.isnan(values)
     return np.where(known, values - values[known].sum() / max(known.sum(), 1), 0)
 

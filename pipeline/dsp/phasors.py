@@ -35,30 +35,32 @@ def window_phasors(
     rejects the line's ringing. Columns with a missing sample are skipped; with too few left the result is NaN.
     """
     first, last = max(math.ceil(start_s * rate_hz), 0), min(int(end_s * rate_hz) + 1, samples.shape[-1])
-    data = samples[..., first:last].astype(float)
-    time_s = np.arange(first, max(first, last)) / rate_hz
-    if math.isnan(data.sum()):
-        present = np.isfinite(data).reshape(-1, len(time_s))
+    data, numbers = samples[..., first:last].astype(float), np.arange(first, max(first, last), dtype=float)
+    if math.isnan(np.vdot(data, data)):
+        present = np.isfinite(data).reshape(-1, len(numbers))
         usable = present[present.any(axis=1)].all(axis=0)
-        data, time_s = data[..., usable], time_s[usable]
-    if len(time_s) < LEAST_SAMPLES:
+        data, numbers = data[..., usable], numbers[usable]
+    if len(numbers) < LEAST_SAMPLES:
         nothing = np.full(samples.shape[:-1], np.nan)
         return Phasors(nothing + 0j, nothing, nothing)
 
     cycles = (end_s - start_s) * frequency_hz
-    place = (time_s - (start_s + end_s) / 2) * (2 / (end_s - start_s))
-    angle = (time_s - reference_s) * (2 * math.pi * frequency_hz)
+    place = (numbers - (start_s + end_s) / 2 * rate_hz) * (2 / (end_s - start_s) / rate_hz)
+    angle = (numbers - reference_s * rate_hz) * (2 * math.pi * frequency_hz / rate_hz)
     # A short window cannot afford a full taper, nor tell a curved offset from the sinusoid.
     weights = np.abs(np.cos(place * (math.pi / 2))) ** min(max(2 * (cycles - 0.9), 0.3), 2.0)
     terms = 1 if cycles < 0.85 else 2 if cycles < 1.75 else 3
-    basis = np.array([np.cos(angle), np.sin(angle), np.ones(len(place)), place, place * place][: 2 + terms])
+    basis = np.empty((5, len(place)))
+    basis[0], basis[1], basis[2], basis[3], basis[4] = np.cos(angle), np.sin(angle), 1.0, place, place * place
+    basis = basis[: 2 + terms]
     weighted = basis * weights
-    kernel = np.linalg.inv(weighted.dot(basis.T)).dot(weighted)
+    normal = weighted.dot(basis.T)  # its element for the constant is the sum of the weights
+    kernel = np.linalg.inv(normal).dot(weighted)
     fitted = data.dot(kernel.T)
     data -= fitted.dot(basis)
-    residual = np.sqrt((data * data) @ weights / weights.sum())
+    residual = np.sqrt((data * data).dot(weights) / normal[2, 2])
     noise_gain = math.sqrt(np.vdot(kernel[:2], kernel[:2]) / 4)
-    return Phasors(fitted[..., :2] @ _TO_RMS, residual * noise_gain, residual)
+    return Phasors(fitted[..., :2].dot(_TO_RMS), residual * noise_gain, residual)
 
 
 def mimic(rows: np.ndarray, rate_hz: float, frequency_hz: float, x_over_r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,13 +82,15 @@ def sliding_phasors(samples: np.ndarray, period: float, starts: np.ndarray) -> n
     """
     width = round(period)
     turned = samples * np.exp(-2j * np.pi / period * np.arange(samples.shape[-1]))
-    total = np.cumsum(turned, axis=-1)
-    return (total[..., starts + width - 1] - total[..., starts] + turned[..., starts]) * (np.sqrt(2) / width)
+    total = np.zeros((*samples.shape[:-1], samples.shape[-1] + 1), complex)
+    turned.cumsum(axis=-1, out=total[..., 1:])
+    return (total.take(starts + width, axis=-1) - total.take(starts, axis=-1)) * (math.sqrt(2) / width)
 
 
 def sinusoids(values: np.ndarray, period: float, count: int) -> np.ndarray:
     """The waveforms that these phasors stand for, from t = 0."""
-    return np.sqrt(2) * np.real(values[..., None] * np.exp(2j * np.pi / period * np.arange(count)))
+    angle = 2 * np.pi / period * np.arange(count)
+    return (math.sqrt(2) * values[..., None]).view(float) @ np.array([np.cos(angle), -np.sin(angle)])
 
 
 def measure_frequency(

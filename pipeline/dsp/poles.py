@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...records import Conduction, PoleCurrents
-from .missing import filled, middle
+from .missing import filled, middle, peak
 
 NOISE = 6.0
 """Standard deviations that half a cycle of differences does not reach."""
@@ -29,33 +29,39 @@ def pole_currents(line: str, amps: np.ndarray, rate_hz: float, frequency_hz: flo
     period, known = rate_hz / frequency_hz, filled(amps)
     width, lag, onset = round(period), max(round(period / 6), 1), round(inception_s * rate_hz)
     swings = np.abs(amps[:, lag:] - amps[:, :-lag])
-    swings[np.isnan(swings)] = np.inf
+    if known is not amps:
+        swings[np.isnan(swings)] = np.inf
     energy = np.zeros((3, amps.shape[1] + 1))
     np.square(known, out=energy[:, 1:], dtype=float).cumsum(axis=1, out=energy[:, 1:])
-    rms = (energy[:, width:] - energy[:, :-width]) / width  # from here on in place, for the sake of long records
-    np.sqrt(np.abs(rms, out=rms), out=rms)
+    by_cycle = energy[:, width:] - energy[:, :-width]
+
+    def rms(cycle_energy: float) -> float:
+        return math.sqrt(cycle_energy / width)
+
     early = known[:, :NOISE_SAMPLES].astype(float)
     rough = np.abs(early[:, 2:] - 2 * math.cos(2 * np.pi / period) * early[:, 1:-1] + early[:, :-2]).ravel()
-    load_a = middle(rms[:, min(max(onset - width - lag, 0), rms.shape[1] - 1)])
-    noise = np.partition(rough, len(rough) // 2)[len(rough) // 2] / 0.6745 / math.sqrt(6)
-    floor = max(NOISE * noise, OF_LARGEST * np.sqrt(2) * rms.max(), OF_LOAD * np.sqrt(2) * load_a)
+    load_a = rms(middle(by_cycle[:, min(max(onset - width - lag, 0), by_cycle.shape[1] - 1)]))
+    rough.partition(len(rough) // 2)
+    noise = rough[len(rough) // 2] / 0.6745 / math.sqrt(6)
+    floor = max(NOISE * noise, OF_LARGEST * np.sqrt(2) * rms(by_cycle.max()), OF_LOAD * np.sqrt(2) * load_a)
 
     def conduction(k: int, first: int, stop: int) -> Conduction:
         if stops := stop < swings.shape[1]:
             last = swings[k, max(stop - 2 * width, first) : stop]
-            stop -= int(np.argmax(last[::-1] >= LAST_LOBE * last[np.isfinite(last)].max(initial=0.0)))
+            stop -= int((last[::-1] >= LAST_LOBE * peak(last[last < np.inf])).argmax())
         first, stop = first and first + lag, stop if stops else amps.shape[1]
         begin = min(max(first, onset), stop)
-        cycles = rms[k, min(begin, rms.shape[1] - 1) : max(stop - width, begin) + 1]
-        high = np.concatenate([cycles > (largest := cycles.max()) / 2, [False]])
+        cycles = by_cycle[k, min(begin, by_cycle.shape[1] - 1) : max(stop - width, begin) + 1]
+        largest, high = cycles[cycles.argmax()], np.zeros(len(cycles) + 1, bool)
+        high[:-1] = cycles > largest / 4
         rise = int(high[: RISE_CYCLES * width].argmax())
         heavy = min(begin + rise + int(high[rise:].argmin()) + width // 2, stop)
-        sizes = float(cycles[-1]), float(largest), heavy / rate_hz
+        sizes = rms(cycles[-1]), rms(largest), heavy / rate_hz
         return Conduction(
             first / rate_hz, stop / rate_hz, stops, *sizes, float(energy[k, stop] - energy[k, begin]) / rate_hz
         )
 
-    stretches = (_stretches(own > floor, max(round(period / 2), 2)) for own in swings)
+    stretches = (_stretches(own, max(round(period / 2), 2)) for own in swings > floor)
     phases = tuple(tuple(conduction(k, *one) for one in own) for k, own in enumerate(stretches))
     return PoleCurrents(line, load_a, float(floor / np.sqrt(2)), amps.shape[1] / rate_hz, phases)
 

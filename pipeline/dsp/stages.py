@@ -21,7 +21,7 @@ from .disturbance import (
 )
 from .fault_type import BALANCED, extends, fault_type, phases_of, simple_start
 from .inception import cycle_change, length, pole_opening, steps
-from .missing import bridged
+from .missing import bridged, peak
 from .phasors import TO_SEQUENCE, Phasors, sinusoids, sliding_phasors, window_phasors
 
 LONGEST_CYCLES = 60
@@ -34,6 +34,9 @@ RECOVERED = 0.35
 """Of the voltage's unbalance in the first cycle. A fault that goes on leaves more, even through a rising resistance."""
 LEAST_STEP = 0.06
 """Of the fault's own change. Arcs wander by less from one cycle to the next."""
+
+Changes = tuple[PhasorChange | None, PhasorChange | None]
+"""Of a bay's voltages and of its currents."""
 
 
 class Course(NamedTuple):
@@ -62,7 +65,7 @@ class Waveforms:
     def period(self) -> float:
         return self.rate_hz / self.frequency_hz
 
-    def changes(self, *columns: np.ndarray) -> tuple[PhasorChange | None, PhasorChange | None]:
+    def changes(self, *columns: np.ndarray) -> Changes:
         """From the arguments of `PhasorChange`, each for all the rows."""
         volts = None if self.voltages is None else PhasorChange(*(column[:3] for column in columns))
         return volts, None if self.currents is None else PhasorChange(*(column[-3:] for column in columns))
@@ -73,7 +76,7 @@ def follow(waves: Waveforms, onset: int, known_fault: bool = False) -> Course:
     period, rate_hz = waves.period, waves.rate_hz
     lead = min(onset, round(3 * period))
     rows = waves.rows[:, onset - lead : onset + round(LONGEST_CYCLES * period)]
-    if np.isnan(rows).any():
+    if np.count_nonzero(np.isnan(rows)):
         gaps = np.flatnonzero(np.isnan(rows[:, lead:]).all(axis=0))
         rows = bridged(rows[:, : lead + gaps[0]] if len(gaps) else rows)
     if rows.shape[1] - lead < period + 2:
@@ -91,9 +94,10 @@ class _Disturbance:
     def __init__(self, waves: Waveforms, rows: np.ndarray, lead: int) -> None:
         self.waves, self.rows, self.lead, self.period = waves, rows, lead, waves.period
         self.count = rows.shape[1] - lead
+        self._measured: dict[tuple[int, int], Changes] = {}
         self.prefault, _, self.noise = self._measure(-lead, -0.05 * self.period)
         left = rows - sinusoids(self.prefault * np.exp(-2j * np.pi * lead / self.period), self.period, rows.shape[1])
-        self.standing = left[:, max(lead - round(self.period), 0) : lead].mean(axis=1)
+        self.standing = self._cycle_mean(left, lead)
         self.superimposed = left[:, lead:] - self.standing[:, None]
         self.starts = np.arange(0, self.count - round(self.period) + 1, max(round(self.period / 8), 1))
         self.track = sliding_phasors(self.superimposed, self.period, self.starts)
@@ -112,7 +116,7 @@ class _Disturbance:
     def finding(self) -> str:
         return classify(*self._changes(0, self.cuts[0]), self.ending) if self.ending else FAULT
 
-    def _first_cycle(self) -> tuple[PhasorChange | None, PhasorChange | None]:
+    def _first_cycle(self) -> Changes:
         """By a plain DFT, which also holds for a pulse of half a cycle."""
         width = round(self.period)
         cycle = self.superimposed[:, :width]
@@ -132,11 +136,11 @@ class _Disturbance:
     def _arc_before_swing(self) -> int | None:
         """The same where it sets a series capacitor swinging or a plant reacting, and only the balance is soon back."""
         later = (self.starts > 1.3 * self.period) & (self.starts < 3 * self.period)
-        zero, *aerial = np.abs(TO_SEQUENCE @ self.track[:3])
-        unbalance = zero + np.min(aerial, axis=0)
-        if len(self.sets) < 2 or not later.any() or unbalance[later].max() > RECOVERED * unbalance[0]:
+        if len(self.sets) < 2 or peak(self.sizes[-1, later]) > self.sizes[-1, 0] / 2 or not later.any():
             return None
-        if self.sizes[-1, later].max() > self.sizes[-1, 0] / 2:
+        zero, *aerial = np.abs(TO_SEQUENCE @ self.track[:3])
+        unbalance = zero + np.minimum(*aerial)
+        if peak(unbalance[later]) > RECOVERED * unbalance[0]:
             return None
         volts, amps = self._first_cycle()
         if volts is None or amps is None or not (volts.unbalanced and is_arc(volts, amps)):
@@ -173,11 +177,18 @@ class _Disturbance:
     def _measure(self, first: float, last: float) -> Phasors:
         return window_phasors(self.rows, 1.0, 1 / self.period, self.lead + first, self.lead + last, self.lead)
 
-    def _changes(self, first: int, last: int) -> tuple[PhasorChange | None, PhasorChange | None]:
-        skip = min(max(last - first - 1.1 * self.period, 0), 0.6 * self.period)
-        fit = self._measure(max(first + skip, last - 3 * self.period), last - 0.05 * self.period)
-        offset = self.superimposed[:, max(last - round(self.period), 0) : last].mean(axis=1)
-        return self.waves.changes(self.prefault, fit.values, fit.residual, self.noise, self.standing, offset)
+    def _changes(self, first: int, last: int) -> Changes:
+        if (first, last) not in self._measured:
+            skip = min(max(last - first - 1.1 * self.period, 0), 0.6 * self.period)
+            fit = self._measure(max(first + skip, last - 3 * self.period), last - 0.05 * self.period)
+            offset = self._cycle_mean(self.superimposed, last)
+            columns = self.prefault, fit.values, fit.residual, self.noise, self.standing, offset
+            self._measured[first, last] = self.waves.changes(*columns)
+        return self._measured[first, last]
+
+    def _cycle_mean(self, rows: np.ndarray, stop: int) -> np.ndarray:
+        cycle = rows[:, max(stop - round(self.period), 0) : stop]
+        return cycle.sum(axis=1) / cycle.shape[1]
 
     def _size(self, which: int, first: int, last: int) -> float:
         """Of one set's change, over the cycle in the middle of a stretch."""
@@ -190,18 +201,17 @@ class _Disturbance:
         size = self.sizes[(self.sizes[:, starts <= period].max(axis=1) / np.maximum(peaks, 1e-30)).argmax()]
         # Until a breaker can have acted, a fall only means that the fault's resistance rose, unless it leaves nothing.
         earliest = np.where(starts < QUICKEST_TRIP_CYCLES * period, 0.1, 0.4)
-        peak = np.maximum.accumulate(size)
-        settled = starts >= 1.5 * period
-        if settled.any() and (size[settled][:3] > 0.1 * peak[settled][:3]).all():
-            peak[settled] = np.maximum.accumulate(size[settled])
-        fallen = np.flatnonzero((size < earliest * peak) & (starts > period / 2))
+        top, settled = np.maximum.accumulate(size), starts.searchsorted(1.5 * period)
+        if (size > 0.1 * top)[settled : settled + 3].all():
+            top[settled:] = np.maximum.accumulate(size[settled:])
+        fallen = ((size < earliest * top) & (starts > period / 2)).nonzero()[0]
         end, ending = self.count, Ending(self.count / period, cleared=False)
         if len(fallen):  # the window held its last 0.4 of the fault that much before
-            last = np.flatnonzero(size[: fallen[0]] >= 0.4 * peak[: fallen[0]])[-1]
+            last = (size >= 0.4 * top)[: fallen[0]].nonzero()[0][-1]
             end = int(starts[last] + 3 * period / 8)
             # A fault's current may sink as the machines swing, but it is a breaker that ends it.
             before, after = (np.interp(starts[last:] + shift * period, starts, size) for shift in (-0.75, 0.75))
-            drops = np.flatnonzero((after < before / 2) & (before > 0.25 * peak[last]))
+            drops = ((after < before / 2) & (before > 0.25 * top[last])).nonzero()[0]
             cycles = (end + (starts[drops[0]] if len(drops) else 0)) / period
             ending = Ending(cycles, cleared=len(drops) > 0, faded=not len(drops))
         if self.waves.currents is not None:
@@ -218,7 +228,7 @@ class _Disturbance:
         repeat = cycle_change(self.superimposed[:, : end + round(period / 2)], period)
         found = []
         for part, size in zip(self.sets, self.sizes[:, self.starts <= max(end - period, 0)], strict=True):
-            least = np.sqrt(2) * (LEAST_STEP * size.mean() + 0.003 * np.abs(self.prefault[part]).max())
+            least = np.sqrt(2) * (LEAST_STEP * size.sum() / len(size) + 0.003 * peak(self.prefault[part]))
             found += steps(repeat[part], period, least)
         found.sort()
         return [*(k for k, last in zip(found, [-end, *found], strict=False) if last + period / 2 < k < end), end]
@@ -229,7 +239,7 @@ class _Disturbance:
         start = simple_start(self.superimposed[part, :last], period)
         if start is None and last > 2.2 * period:  # two phases to earth leave nothing still, so phasors must tell
             aerial = np.abs(TO_SEQUENCE[1:] @ self.track[part, self.starts <= last - period])
-            unbalance = aerial.min(axis=0) / np.maximum(aerial.max(axis=0), 1e-30)
+            unbalance = np.minimum(*aerial) / (np.maximum(*aerial) + 1e-30)
             if unbalance[0] > 1.5 * BALANCED and unbalance[-1] < BALANCED / 2:
                 cut = int(self.starts[(unbalance < unbalance[0] / 2).argmax()] + period / 2)
                 start = fault_type(self.track[part, 0], earthed=True), cut

@@ -1,16 +1,16 @@
 """Judges each cycle of a bay on its own evidence, which finds a fault that has no healthy cycle just before it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...records import BayWaveforms
 from .disturbance import DEAD, FAULT, HEAVY_A, LASTING_CYCLES, MOST_OFFSET, UNCLEAR, is_inductive
 from .fault_type import PAIRS, PHASES, TO_LOOPS, shifted_neutral_phase
 from .inception import pole_opening
-from .missing import filled
+from .missing import filled, peak
 from .phasors import TO_SEQUENCE
-from .stages import Waveforms
 
 UNBALANCED_V = 0.1
 """Negative over positive sequence. Grid codes allow 0.02, and an open pole nearby gives under this."""
@@ -40,45 +40,80 @@ class State(NamedTuple):
     """It unbalanced the line voltages or opened a pole, unlike a leak or a standing shift of the neutral."""
 
 
-class _Cycles:
+class _Cycles(NamedTuple):
     """A set's phasors over each cycle, half a cycle apart. Arrays end in the axis of the cycles."""
 
-    def __init__(self, rows: np.ndarray, period: float) -> None:
-        width = round(period)
-        angle = 2 * np.pi / period * np.arange(width)
-        basis = np.array([np.cos(angle), np.sin(angle), angle**0, angle])
-        windows = rows[:, np.arange(0, rows.shape[1] - width + 1, width // 2)[:, None] + np.arange(width)]
-        flat = windows.reshape(-1, width).astype(float)
-        fitted = flat @ (np.linalg.inv(basis @ basis.T) @ basis).T
-        flat -= fitted @ basis
-        fitted = filled(fitted).reshape(3, -1, 4)
-        self.values = (fitted[..., 0] - 1j * fitted[..., 1]) / np.sqrt(2)
-        self.residual = np.sqrt(filled(np.vecdot(flat, flat)).reshape(3, -1).max(axis=0) / width)
-        self.least, self.middle, self.most = np.sort(np.abs(self.values), axis=0)
-        self.zero, *aerial = np.abs(TO_SEQUENCE @ self.values)
-        self.negative, self.positive = np.sort(aerial, axis=0)
-        self.live = (self.most > 2 * self.residual) & (self.most > 0.01 * self.most.max())
-        self.offset = np.abs(fitted[..., 2] + np.pi * fitted[..., 3]).max(axis=0)
-        self.balanced = (self.negative < UNBALANCED_V * self.positive) & (self.zero < NEUTRAL_SHIFT * self.positive)
-        self.level = float(self.positive[self.live & self.balanced].max(initial=0.0))
-        self.healthy = self.live & self.balanced & (self.positive > DIP * self.level)
-        self.unbalance = np.maximum(3 * self.zero, self.negative / 2)
+    values: np.ndarray
+    residual: np.ndarray
+    offset: np.ndarray
+    least: np.ndarray
+    middle: np.ndarray
+    most: np.ndarray
+    zero: np.ndarray
+    negative: np.ndarray
+    positive: np.ndarray
+    unbalance: np.ndarray
+    live: np.ndarray
+    balanced: np.ndarray
+    healthy: np.ndarray
+    level: float
 
 
-def first_unhealthy(waves: Waveforms, nominal_v: float | None, protection: bool) -> State | None:
-    """The first fault, or failing that the first state that needs a word. `protection`: a relay picked up or tripped.
+def _cycles(sets: Sequence[np.ndarray], period: float) -> Iterator[_Cycles]:
+    """Of all the sets at once."""
+    width = round(period)
+    angle = 2 * np.pi / period * np.arange(width)
+    basis = np.array([np.cos(angle), np.sin(angle), np.ones(width), angle - np.pi])
+    kernel = np.linalg.solve(basis.dot(basis.T), basis).T
+    windows = np.arange(0, sets[0].shape[1] - width + 1, width // 2)[:, None] + np.arange(width)
+    fitted, squares = np.empty((len(sets), 3 * len(windows), 4)), np.empty((len(sets), 3 * len(windows)))
+    for k, rows in enumerate(sets):  # one at a time, for the sake of long records
+        samples = rows.take(windows, axis=1).reshape(-1, width).astype(float)
+        samples -= samples.dot(kernel, out=fitted[k]).dot(basis)
+        squares[k] = np.vecdot(samples, samples)
+    cosine, sine, offsets, _ = filled(fitted).reshape(len(sets), 3, -1, 4).transpose(3, 0, 1, 2)
+    values = (cosine - 1j * sine) / np.sqrt(2)
+    residual = np.sqrt(filled(squares).reshape(len(sets), 3, -1).max(axis=1) / width)
+    *_, most = sizes = np.sort(np.abs(values), axis=1).swapaxes(0, 1)
+    zero, forward, backward = np.abs(TO_SEQUENCE @ values).swapaxes(0, 1)
+    negative, positive = np.minimum(forward, backward), np.maximum(forward, backward)
+    live = most > np.maximum(2 * residual, 0.01 * most.max(axis=1, keepdims=True))
+    balanced = (negative < UNBALANCED_V * positive) & (zero < NEUTRAL_SHIFT * positive)
+    level = (positive * (live & balanced)).max(axis=1)
+    healthy = live & balanced & (positive > DIP * level[:, None])
+    fits = values, residual, np.abs(offsets).max(axis=1)
+    sequences = zero, negative, positive, np.maximum(3 * zero, negative / 2)
+    return map(_Cycles, *fits, *sizes, *sequences, live, balanced, healthy, level.tolist())
 
-    Nothing is judged after a pole has opened, as a line's own voltages then ring down in any pattern.
+
+def unhealthy_states(bays: Sequence[BayWaveforms], period: float, stop: int | None, protection: bool) -> list[State]:
+    """Of each bay, before the sample `stop`: the first fault, or failing that the first state that needs a word.
+
+    `protection`: a relay picked up or tripped.
     """
-    period, count = waves.period, waves.rows.shape[1]
+    sets = {id(rows): rows[:, :stop] for bay in bays for rows in (bay.voltages, bay.currents) if rows is not None}
+    if (count := next((rows.shape[1] for rows in sets.values()), 0)) < round(period):
+        return []
+    cycles = dict(zip(sets, _cycles(list(sets.values()), period), strict=True))
+    found = (
+        _first_unhealthy(bay, cycles.get(id(bay.voltages)), cycles.get(id(bay.currents)), period, count, protection)
+        for bay in bays
+    )
+    return [state for state in found if state]
+
+
+def _first_unhealthy(
+    bay: BayWaveforms, volts: _Cycles | None, amps: _Cycles | None, period: float, count: int, protection: bool
+) -> State | None:
+    """Nothing is judged after a pole has opened, as a line's own voltages then ring down in any pattern."""
     hop, width = round(period) // 2, round(period)
-    if count < width:
+    signs = [(judge, abnormal) for judge, abnormal in _signs(volts, amps, bay.nominal_v) if np.count_nonzero(abnormal)]
+    if not (signs or protection or (amps is not None and peak(amps.most) > HEAVY_A)):
         return None
-    opening = None if waves.currents is None else pole_opening(filled(waves.currents), period)
-    volts, amps = (None if rows is None else _Cycles(rows, period) for rows in (waves.voltages, waves.currents))
+    opening = None if bay.currents is None else pole_opening(filled(bay.currents[:, :count]), period)
     judged = max(((opening or count) - width) // hop + 1, 0)
     states = []
-    for judge, abnormal in _signs(volts, amps, nominal_v):
+    for judge, abnormal in signs:
         if not abnormal[:judged].any():
             continue
         edges = np.flatnonzero(np.diff(abnormal[:judged], prepend=False, append=False)).reshape(-1, 2)
@@ -91,7 +126,7 @@ def first_unhealthy(waves: Waveforms, nominal_v: float | None, protection: bool)
                 begin = first and first * hop + width // 2
                 states.append(State(finding, begin, max(end, begin + width), run.fault_type(), opens or run.unbalanced))
     last = _Run(volts, amps, 0, judged, True, protection)
-    overloaded = nominal_v is not None and amps is not None and amps.most[:judged].max(initial=0.0) > HEAVY_A
+    overloaded = bay.nominal_v is not None and amps is not None and peak(amps.most[:judged]) > HEAVY_A
     if not states and opening and (overloaded or (protection and (volts is None or last.inductive))):
         return State(UNCLEAR, 0, opening)  # a three-phase fault, with nothing to hold it against
     return gravest(states)
@@ -227,10 +262,11 @@ def _signs(
     if volts is not None:
         level = max(volts.level, nominal_v or 0.0)
         # A reversed or swapped phase leaves the three alike in size, and a voltage that runs up only seems unbalanced.
-        unlike = ~volts.balanced & (volts.least < 0.9 * volts.most) & (np.append(volts.most[1:], 0) < 1.1 * volts.most)
-        strong = volts.live & (volts.most > 0.3 * max(level, volts.most.max() / 2))
+        later = np.concatenate([volts.most[1:], [0.0]])
+        unlike = ~volts.balanced & (volts.least < 0.9 * volts.most) & (later < 1.1 * volts.most)
+        strong = volts.live & (volts.most > 0.3 * max(level, peak(volts.most) / 2))
         yield _Run.by_voltage_unbalance, unlike & strong
-        fed = strong if amps is None else amps.live | (strong & (amps.most > DEAD * amps.most.max()))
+        fed = strong if amps is None else amps.live | (strong & (amps.most > DEAD * peak(amps.most)))
         yield _Run.by_dip, fed & (volts.positive < DIP * level)
     if amps is not None:
         miswired = (amps.least > DIP * amps.most) & (amps.unbalance > amps.most)

@@ -21,6 +21,7 @@ from .trial import BY_KM, FAULT, PREFAULT, VALUE, Trial
 
 BALANCED = 0.2
 """Pre-fault voltages that differ in size by more than this are not those of a healthy network."""
+_REAL_AND_IMAGINARY = np.array([1, 1j])
 
 
 class Residuals(NamedTuple):
@@ -64,7 +65,7 @@ def phase_loop_is_resistive(trial: Trial) -> Iterator[Residuals]:
     if (fault_type := trial.model.zone.fault_type) in ("ABG", "BCG", "CAG"):
         phases = phases_of(fault_type)
         (v_a, v_b), (i_a, i_b) = trial.fault_voltage[phases], trial.fault_current[phases]
-        along, loop_v = _along(v_a - v_b, i_a - i_b), abs((v_a - v_b)[VALUE])
+        along, loop_v = _along((v_a - v_b)[None], (i_a - i_b)[None]), abs((v_a - v_b)[VALUE])
         to_earth = abs((i_a + i_b)[VALUE]) / (abs((i_a - i_b)[VALUE]) + 1e-9)
         angle = _fault_angle(trial)
         sigma = np.hypot(loop_v * uncertainty.UNEQUAL_ARCS * to_earth, angle * max(abs(v_a[VALUE]), abs(v_b[VALUE])))
@@ -77,8 +78,7 @@ def _fault_angle(trial: Trial) -> float:
 
 def _along(volts: np.ndarray, amps: np.ndarray) -> np.ndarray:
     """I* · V / |I|."""
-    volts, amps = np.atleast_2d(volts, amps)
-    size_a = np.linalg.norm(amps[:, VALUE]) + 1e-9
+    size_a = abs(np.vdot(amps[:, VALUE], amps[:, VALUE])) ** 0.5 + 1e-9
     direction = amps[:, VALUE] / size_a
     along = direction.conj() @ volts
     in_phase = volts[:, VALUE] - 1j * along[VALUE].imag * direction
@@ -110,14 +110,19 @@ def remote_source(trial: Trial) -> Iterator[Residuals]:
         volts = trial.to_sequence @ trial.channels[:, voltages]
         drops = np.array([[z0], [z1], [z1]]) * (trial.to_sequence @ trial.channels[:, currents].sum(axis=1))
         rows, first = volts + drops, trial.by(parameters).start
-        for sequence, column in enumerate((first + 2, first, first)):
-            rows[:, sequence, column : column + 2] = np.outer(drops[:, sequence, VALUE], [1, 1j])
+        _set_by_complex(rows, first, drops[..., VALUE])
         change_v = peak((trial.channels[FAULT] - trial.channels[PREFAULT])[voltages, VALUE]) / np.sqrt(3)
         sigma = change_v * np.array([uncertainty.SOURCE_SYMMETRY, *[_aerial_error(source.passive)] * 2])
         for row, sigma_v, sigma_a in zip(rows[FAULT] - rows[PREFAULT], sigma, _inverter_a(source), strict=True):
             yield Residuals(row, np.hypot(sigma_v, abs(z1) * sigma_a), "infeed")
         if source.passive:
             yield Residuals(rows[PREFAULT, 1], uncertainty.SOURCE_SYMMETRY * abs(volts[PREFAULT, 1, VALUE]), "infeed")
+
+
+def _set_by_complex(rows: np.ndarray, first: int, slopes: np.ndarray) -> None:
+    """The derivatives of three sequences by two complex parameters: the aerial modes', then the zero sequence's."""
+    parts = slopes[..., None] * _REAL_AND_IMAGINARY
+    rows[:, 1:, first : first + 2], rows[:, 0, first + 2 : first + 4] = parts[:, 1:], parts[:, 0]
 
 
 def _aerial_error(passive: bool) -> float:
@@ -144,8 +149,7 @@ def tap_loads(trial: Trial) -> Iterator[Residuals]:
         units, volts = np.array(tap.siemens)[[1, 0, 0]], trial.to_sequence @ volts
         errors = units * trial.parameters[tap.parameters].view(complex)[[1, 0, 0]]
         rows, first = trial.to_sequence @ more - errors[:, None] * volts, trial.by(tap.parameters).start
-        for sequence, column in enumerate((first + 2, first, first)):
-            rows[:, sequence, column : column + 2] = -units[sequence] * np.outer(volts[:, sequence, VALUE], [1, 1j])
+        _set_by_complex(rows, first, -units * volts[..., VALUE])
         change_v = peak((volts[FAULT] - volts[PREFAULT])[:, VALUE])
         sigma = np.hypot(change_v * units * uncertainty.LOAD_IN_FAULT, _inverter_a(tap.behind))
         for row, sigma_a in zip(rows[FAULT] - rows[PREFAULT], sigma, strict=True):
@@ -188,7 +192,7 @@ def prefault_is_balanced(trial: Trial) -> Iterator[Residuals]:
     for terminal, quantity, channels in () if trial.model.zone.preexisting_fault else trial.model.sets:
         if quantity == "voltage" and terminal.volts:
             measured, size_v = terminal.volts.values[PREFAULT], peak(terminal.volts.values)
-            if np.abs(measured).min() > (1 - BALANCED) * size_v:
+            if all(abs(volts) > (1 - BALANCED) * size_v for volts in measured.tolist()):
                 sequences = TO_SEQUENCE @ trial.channels[PREFAULT, channels]
                 negative = 1 + np.abs(TO_SEQUENCE[1:] @ measured).argmin()
                 yield Residuals(sequences[0], uncertainty.PREFAULT_ZERO_SEQUENCE * size_v)

@@ -9,6 +9,7 @@ So each mode, phase and terminal is weighed by what it carries, the load flow ta
 CTs' errors, and the variance falls apart into its causes.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dsp.fault_type import PAIRS
-from ..dsp.missing import filled
+from ..dsp.missing import filled, peak
 from ..uncertainty import CAPACITANCE, VARISTOR
 from .equations import Equation, partial_sets, tap_loads, varistors
 from .model import UNKNOWN, GrossError, MeasurementModel
@@ -62,11 +63,12 @@ class Fit:
     @property
     def place_km(self) -> float:
         """The nearest place of its stretch."""
-        return float(np.clip(self.km, *self.stretch_km or (0.0, self.model.line.length_km)))
+        low_km, high_km = self.stretch_km or (0.0, self.model.line.length_km)
+        return float(min(max(self.km, low_km), high_km))
 
     @property
     def sigma_km(self) -> float:
-        return float(np.linalg.norm(list(self.budget_km.values())))
+        return math.hypot(*self.budget_km.values())
 
     @property
     def cost(self) -> float:
@@ -90,7 +92,7 @@ class Linearised(NamedTuple):
     by_km: np.ndarray
     sigma: np.ndarray
     """Of each equation itself."""
-    causes: np.ndarray
+    causes: list[str]
 
 
 def solve(model: MeasurementModel, equations: Sequence[Equation], start_km: float, gross_errors: bool = True) -> Fit:
@@ -148,17 +150,19 @@ class Solver:
         self.trial = Trial(self.model, self.km, values, parameters)
         parts = [part for equation in self.equations for part in equation(self.trial) if angles or not part.angle_only]
         blocks = [part.rows.reshape(-1, part.rows.shape[-1]) for part in parts]
-        rows, counts = np.concatenate(blocks), [len(block) for block in blocks]
-        sigma, causes, angle_only = (np.repeat(column, counts) for column in list(zip(*parts, strict=True))[1:])
+        rows = np.concatenate(blocks)
         # The chain rule, from the channels' true values to their errors and the parameters.
-        by_value = rows[:, 1 : 1 + values.size].reshape(-1, *values.shape)
-        by_error = (by_value * factor).reshape(len(rows), -1)
-        by_parameter = rows[:, 1 + values.size : BY_KM] + (by_value * values).sum(axis=1) @ self.sensitivities
+        by_value = rows[:, 1 : 1 + values.size]
+        by_error, by_logarithm = by_value * np.concatenate([factor, factor]), by_value * values.ravel()
+        by_parameter = (by_logarithm[:, : len(factor)] + by_logarithm[:, len(factor) :]).dot(self.sensitivities)
+        by_parameter += rows[:, 1 + values.size : BY_KM]
         if self.model.shared:
             by_parameter = by_parameter @ self.model.shared[0]
-        rows = np.column_stack([rows[:, VALUE], by_error, 1j * by_error, by_parameter, rows[:, BY_KM]])
-        rows = np.concatenate([np.real(rows[~angle_only]), np.imag(rows)])
-        sigma, causes = (np.concatenate([column[~angle_only], column]) for column in (sigma, causes))
+        rows = np.concatenate([rows[:, :1], by_error, 1j * by_error, by_parameter, rows[:, BY_KM:]], axis=1)
+        of_rows = [part for part, block in zip(parts, blocks, strict=True) for _ in range(len(block))]
+        whole = [k for k, part in enumerate(of_rows) if not part.angle_only]
+        rows, of_rows = np.concatenate([rows.real[whole], rows.imag]), [*(of_rows[k] for k in whole), *of_rows]
+        sigma, causes = np.array([part.sigma for part in of_rows]), [part.cause for part in of_rows]
         jacobian = rows[:, 1:BY_KM]
         return Linearised(rows[:, VALUE] - jacobian @ self._from_priors(), jacobian, rows[:, BY_KM], sigma, causes)
 
@@ -183,7 +187,7 @@ class Solver:
         residuals, jacobian, by_km, own, _ = self.linear = self.linearise(angles=not first)
         scaled = jacobian * self.sigma
         covariance = scaled @ scaled.T
-        covariance.flat[:: len(own) + 1] += own**2 + 1e-13 * covariance.diagonal()
+        covariance.ravel()[:: len(own) + 1] += own**2 + 1e-13 * covariance.diagonal()
         weighted, along = np.linalg.solve(covariance, np.array([residuals, by_km]).T).T
         if first:
             self.state[self.unknown] -= (self.sigma * (weighted @ scaled))[self.unknown]
@@ -197,7 +201,7 @@ class Solver:
         step = -self.sigma * (self.weights @ scaled) - self._from_priors()
         moved = float(np.abs(step[self.first_parameter :]).max())
         damping /= max(1.0, moved / 0.7, abs(step_km) / (0.6 * self.length_km))
-        moved = max(moved, UNKNOWN * np.abs(step[self.unknown] / self.sigma[self.unknown]).max(initial=0.0))
+        moved = max(moved, UNKNOWN * peak(step[self.unknown] / self.sigma[self.unknown]))
         self.state += damping * step
         km = min(max(float(self.km + damping * step_km), -REACH * self.length_km), (1 + REACH) * self.length_km)
         moved_km, self.km = abs(km - self.km), km
@@ -229,9 +233,9 @@ class Solver:
         terms["noise"] = ((by_error[:channels] * np.tile(self.phasors.noise.ravel(), 2)) ** 2).sum()
         terms["instruments"] = max(np.delete(variance[:channels], self.unknown).sum() - terms["noise"], 0.0)
         terms["infeed"] = variance[self.unknown].sum() + (self.sigma_km**2 / (UNKNOWN * self.length_km)) ** 2
-        causes = [*self.model.causes, *self.linear.causes.tolist()]
-        for cause, term in zip(causes, [*variance[channels:], *(self.gain * self.linear.sigma) ** 2], strict=True):
+        others = variance[channels:].tolist() + ((self.gain * self.linear.sigma) ** 2).tolist()
+        for cause, term in zip(self.model.causes + self.linear.causes, others, strict=True):
             terms[cause] = terms.get(cause, 0.0) + term
         terms = {cause: excess * term for cause, term in terms.items()}
         terms["windows"] = float(filled((halves_km - self.km) ** 2).mean())
-        return {cause: float(np.sqrt(term)) for cause, term in terms.items() if term > 0}
+        return {cause: math.sqrt(term) for cause, term in terms.items() if term > 0}

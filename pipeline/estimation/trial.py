@@ -44,11 +44,12 @@ class Trial:
     def point(self, span: Span, km: float | None = None) -> Point:
         """With no `km`, the middle."""
         transfer, by_constant = span.equations.transfer_to(km, self.parameters[span.constants])
-        terminals = self.channels[:, span.channels]
+        terminals = self.channels.take(span.channels, axis=1)
         for side, insert, channels in zip(span.equations.sides, span.equations.inserts, span.inserts, strict=True):
             terminals[:, side] += insert @ self.channels[:, channels]
         states = transfer @ terminals
-        states[..., self.by(span.constants)] = np.einsum("ecij,wej->weic", by_constant, terminals[..., VALUE])
+        moved = terminals[..., VALUE].swapaxes(0, 1) @ by_constant.reshape(2, -1, transfer.shape[-1]).mT
+        states[..., self.by(span.constants)] = moved.swapaxes(0, 1).reshape(*states.shape[:-1], -1)
         n = span.equations.model.conductors
         return Point(states[:, 0, :n], states[:, 0, n:], states[:, 1, :n], states[:, 1, n:])
 
@@ -74,10 +75,10 @@ class Trial:
         span = self.model.spans[0]
         v_s, i_s, v_r, i_r = point = self.point(span, self.km)
         # dV/dx = -z I. Of I_S + I_R only what the fault can draw counts: the rest is error, and says nothing of km.
-        z = span.equations.series_per_km(self.km, self.parameters[span.constants])
-        through, drawn = (i_s - i_r)[..., VALUE], (i_s + i_r)[..., VALUE] @ self.paths[1]
+        half_z = span.equations.series_per_km(self.km, self.parameters[span.constants]).T / 2
+        through, drawn = i_s[..., VALUE] - i_r[..., VALUE], (i_s[..., VALUE] + i_r[..., VALUE]).dot(self.paths[1])
         drawn[PREFAULT] *= self.model.zone.preexisting_fault
-        v_s[..., BY_KM], v_r[..., BY_KM] = -(through + drawn) @ z.T / 2, -(through - drawn) @ z.T / 2
+        v_s[..., BY_KM], v_r[..., BY_KM] = (-drawn - through).dot(half_z), (drawn - through).dot(half_z)
         return point
 
     @cached_property

@@ -65,14 +65,11 @@ class SpanEquations:
         """For each lumped part, the end that it is reached from."""
         # What the lumped parts do to each terminal's state, were they all to stand at that terminal.
         self._lumped = np.linalg.solve(self._bare(split_km), model.from_ends(split_km)) if model.lumps else None
-        self._variations = np.ascontiguousarray(_variations(model).swapaxes(0, 1))
+        self._variations = np.ascontiguousarray(_variations(model).transpose(1, 2, 0, 3))
+        """(section, state, constant, state), so that one matrix product serves all the constants."""
         z1, z0 = sequence_values(model.length_km * model.mean_per_km[0][:3, :3])
         tapped = -balanced(1 / abs(z1), 0), 1j * balanced(1 / abs(z1), 0), -balanced(0, EARTHING_UNIT / z0)
-        self._shunts = np.array([model.length_km * model.mean_per_km[1][:3, :3], *tapped, 1j * tapped[2]])
-
-    @cached_property
-    def _at_middle(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._matrices(self.model.length_km / 2)
+        self._shunts = np.hstack([model.length_km * model.mean_per_km[1][:3, :3], *tapped, 1j * tapped[2]])
 
     def _bare(self, km: float) -> np.ndarray:
         return np.array([self.model.bare[0].transfer(km), self.model.bare[1].transfer(self.model.length_km - km)])
@@ -91,28 +88,32 @@ class SpanEquations:
     def _matrices(self, km: float) -> tuple[np.ndarray, np.ndarray]:
         model, n = self.model, self.model.conductors
         transfer = self._bare(km) if self._lumped is None else self._bare(km) @ self._lumped
-        lengths_km = np.array(model.shares_km(km))
-        departures = -(lengths_km @ self._variations.reshape(len(model.z), -1)).reshape(2, -1, 2 * n, 2 * n)
+        halves_km = np.array(model.shares_km(km)) / -2
+        halves = halves_km.dot(self._variations.reshape(len(model.z), -1)).reshape(2, 2 * n, -1, 2 * n)
         share = min(max(km / model.length_km, 0.0), 1.0)
-        departures[:, _UNEVEN] *= np.array([2 * (1 - share), -2 * share])[:, None, None, None]
+        halves[0, :, _UNEVEN] *= 2 * (1 - share)
+        halves[1, :, _UNEVEN] *= -2 * share
         # The trapezium rule: half of each departure acts at the terminal, and half at the point.
-        departures = (departures @ transfer[:, None] + transfer[:, None] @ departures) / 2
-        for end in (0, 1):
-            departures[end, _SHUNTS + end :: 2, :, :3] = transfer[end, :, n : n + 3] @ self._shunts
+        departures = (transfer @ halves.reshape(2, 2 * n, -1)).reshape(halves.shape)
+        departures += (halves.reshape(2, -1, 2 * n) @ transfer).reshape(halves.shape)
+        for end, drawn in enumerate(transfer[..., n : n + 3] @ self._shunts):
+            departures[end, :, _SHUNTS + end :: 2, :3] = drawn.reshape(2 * n, -1, 3)
         return transfer, departures
 
     def transfer_to(self, km: float | None, constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From each end's state to that at `km`, or at the middle, with these departures from the file's constants:
-        the matrices (end, state, state), and their derivatives (end, constant, state, state)."""
-        transfer, departures = self._at_middle if km is None else self._matrices(km)
-        return transfer + (constants @ departures.reshape(2, len(constants), -1)).reshape(transfer.shape), departures
+        the matrices (end, state, state), and their derivatives (end, state, constant, state)."""
+        transfer, departures = _matrices_at(self, self.model.length_km / 2 if km is None else km)
+        return transfer + constants @ departures, departures
 
     def series_per_km(self, km: float, constants: np.ndarray) -> np.ndarray:
         k, n = self.model.section_at(km), self.model.conductors
-        return self.model.z[k] + self._variations[k, : len(EVEN), :n, n:].transpose(1, 2, 0) @ constants[: len(EVEN)]
+        return self.model.z[k] + constants[: len(EVEN)] @ self._variations[k, :n, : len(EVEN), n:]
 
 
 equations_of = lru_cache(maxsize=1024)(SpanEquations)
+_matrices_at = lru_cache(maxsize=64)(SpanEquations._matrices)
+"""A fit comes back to its start, and to the middle of each healthy line."""
 
 
 @lru_cache

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...records import BayWaveforms, Flag, Network, Observation
 from ..dsp.fault_type import PHASES
-from ..dsp.missing import filled
+from ..dsp.missing import filled, peak
 from ..dsp.phasors import LEAST_SAMPLES, Phasors, mimic, window_phasors
 from ..dsp.saturation import DISTORTED, repair
 from ..grid.constants import line_totals
@@ -84,14 +84,14 @@ class _Record:
             np.array([measure(drops, *part).values for part in window.halves(frequency_hz)]) / gain,
             np.abs(fault - plain.values),
         )
-        sets = {key: PhasorSet(*(part[..., place] for part in whole)) for key, place in self.places.items()}
-        sets = {key: phasors for key, phasors in sets.items() if np.isfinite(phasors.superimposed).any()}
+        known = np.isfinite(whole.superimposed).tolist()
+        sets = {key: PhasorSet(*(part[..., at] for part in whole)) for key, at in self.places.items() if any(known[at])}
         for bay in self.bays:
             volts, amps, residual = (sets.get(id(rows)) for rows in _sets(bay))
             if amps and bay.breaker_currents:
                 amps = _summed([sets[id(rows)] for rows in bay.breaker_currents if id(rows) in sets])
             if volts or amps or residual:
-                flags = tuple(self._flags(bay, repairs))
+                flags = tuple(self._flags(bay, repairs)) if repairs else ()
                 yield TerminalPhasors(self.observation, bay, *timing, volts, amps, residual, flags)
 
     def _x_over_r(self, network: Network) -> np.ndarray:
@@ -135,6 +135,6 @@ def _sets(bay: BayWaveforms) -> tuple[np.ndarray | None, np.ndarray | None, np.n
 def _cut_off(rows: np.ndarray, fit: Phasors, current: np.ndarray) -> np.ndarray:
     """The channels worth trying to repair: distorted, and either a heavy current or flat at an extreme."""
     sizes, heights = filled(np.abs(fit.values)), np.abs(rows)
-    heavy = current & (sizes > HEAVY * sizes[current].max(initial=0.0))
+    heavy = current & (sizes > HEAVY * peak(sizes[current]))
     flat = (heights == heights.max(axis=1, keepdims=True)).sum(axis=1) > 2
     return (fit.residual > DISTORTED * sizes) & (heavy | flat)

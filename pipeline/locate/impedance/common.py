@@ -75,6 +75,8 @@ def fit_line(
     edges_km = dict.fromkeys([0.0, *(lump.km for lump in lumps), line.length_km])
     stretches = [(*stretch, start) for stretch in pairwise(edges_km) for start in starts]
     fits = [fit_within(zone, *stretch) for stretch in stretches]
+    if len(fits) == 1:
+        return fits[0]
     costs = np.nan_to_num([fit.cost for fit in fits], nan=np.inf)
     likely_km = [fit.km for fit, cost in zip(fits, costs, strict=True) if not cost > costs.min() + CLEAR]
     ambiguous = np.ptp(likely_km) > fits[costs.argmin()].sigma_km and fits[0].model.varistors
