@@ -39,15 +39,21 @@ class Cluster:
     def __init__(self, address: str, timeout_s: float) -> None:
         self._address, self._timeout_s = address, timeout_s
         self._manned_at = time.monotonic()
+        self._client = self._connected()
+
+    def _connected(self) -> Any:
         try:
-            self._client: Any = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+            return distributed.Client(self._address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
-                f"--scheduler {address}: no Dask scheduler answers there ({error}); give the address that "
+                f"--scheduler {self._address}: no Dask scheduler answers there ({error}); give the address that "
                 "`dask scheduler` prints, such as tcp://HOST:8786"
             ) from error
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result | Failure]]:
+        if self._client.status != "running":  # a watch outlives its scheduler
+            self.close()
+            self._client = self._connected()
         # A task, unlike scattered data, is computed again when the worker that held it dies.
         pickled = self._client.submit(bytes, pickle.dumps(function), pure=False)
         waiting, running, finished = iter(items), {}, SimpleQueue()

@@ -21,7 +21,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The scheduler's address, its process and those of its workers."""
+    """The scheduler's address, its process and those of its workers, and what starts another Dask command."""
     contact = tmp_path / "scheduler.json"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
     with ExitStack() as stack:
@@ -43,11 +43,11 @@ def cluster(tmp_path):
         address = json.loads(contact.read_text())["address"]
         with distributed.Client(address) as client:
             client.wait_for_workers(2, 120)
-        yield address, scheduler, workers
+        yield address, scheduler, workers, dask
 
 
 def test_a_cluster_gives_the_local_tables_whatever_dies(night, whole, cluster, monkeypatch):
-    address, scheduler, (first, _) = cluster
+    address, scheduler, (first, _), dask = cluster
     killed_at = []
 
     def kill_midway(step, done, total):
@@ -69,6 +69,11 @@ def test_a_cluster_gives_the_local_tables_whatever_dies(night, whole, cluster, m
         with pytest.raises(InputError, match="The next run carries on"):
             for _ in workers.map(nights.process_id, [0.1] * 50):
                 scheduler.kill()
+
+        scheduler.wait()
+        dask("scheduler", "--port", address.rpartition(":")[2])
+        dask("worker", address, "--nthreads", "1", "--no-nanny")
+        assert dict(workers.map(nights.misbehave, ["a"])) == {"a": "A"}
 
 
 def test_an_address_with_no_scheduler_is_refused(night, monkeypatch):
