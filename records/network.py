@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from .calibration import Calibration
 from .constants import Constants, Matrix
+from .graphs import reached
 from .recording import Rotation
 
 ChannelRef = str | int
@@ -305,6 +306,14 @@ class Network:
 
     def lines_at(self, bus_id: str) -> tuple[Line, ...]:
         return tuple(self._lines_at.get(bus_id, ()))
+
+    def legs_of(self, line_id: str) -> list[Line]:
+        """The line, and all that tee points join it to with no breaker between."""
+
+        def teed(line: Line) -> list[Line]:
+            return [leg for bus in line.buses if self.bus(bus).junction for leg in self.lines_at(bus)]
+
+        return reached(self.line(line_id), teed)
 
     def transformers_at(self, bus_id: str) -> tuple[Transformer, ...]:
         return tuple(self._transformers_at.get(bus_id, ()))

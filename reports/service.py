@@ -16,9 +16,7 @@ RECLOSE_WORDS = {"failed": "failed", "successful": "held", "none": "none seen"}
 
 def tripped_with(line_ids: Iterable[str], network: Network) -> set[str]:
     """The faulted lines, and the other legs of their tees."""
-    lines = [line for line_id in line_ids if (line := network.find_line(line_id))]
-    tees = (bus for line in lines for bus in line.buses if network.bus(bus).junction)
-    return {line.id for line in lines} | {leg.id for bus in tees for leg in network.lines_at(bus)}
+    return {leg.id for line_id in line_ids if network.find_line(line_id) for leg in network.legs_of(line_id)}
 
 
 def own_operations(verdict: Verdict, network: Network) -> list[Operation]:

@@ -124,9 +124,7 @@ def _drift_s(sections: list[Section], stamps: np.ndarray, tick_s: float) -> floa
     """The spread of the stamps about the rates' axis, from a few thousand rows of each section."""
     offsets, start_s = [np.zeros(1)], 0.0
     for rate_hz, first, stop in sections:
-        rows = (
-            np.arange(first, stop) if stop - first <= 4000 else np.linspace(first, stop - 1, 4000).round().astype(int)
-        )
+        rows = np.arange(first, stop) if stop - first < 4000 else np.linspace(first, stop - 1, 4000, dtype=int)
         offsets.append(stamps[rows] * tick_s - start_s - (rows - first + 1) / rate_hz)
         start_s += (stop - first) / rate_hz
     return float(np.ptp(np.concatenate(offsets)))

@@ -4,9 +4,10 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ...records import Line, Network, Section, SequenceConstants
+from ...records.graphs import reached
 from ..estimation.lasting import circuits
 from ..grid.constants import per_km, sequence_values
-from ..grid.zones import Zone, reached, zone_of
+from ..grid.zones import Zone, zone_of
 
 TYPICAL = SequenceConstants(0.06, 0.4, 0.25, 1.2)
 """An overhead line's, as a start where the file gives none."""

@@ -9,6 +9,7 @@ import numpy as np
 from ...records import Observation, StatusChannel
 from ...records.evidence import Band, Chart, Curve, Moment, Panel
 from ..analysis.detection import LEAST_DEAD_TIME_S
+from ..analysis.recorders import plain
 from ..analysis.status import Role, role_of
 from ..dsp.fault_type import PHASES
 from .locus import zone_entries
@@ -79,7 +80,7 @@ def _moments(observation: Observation, page: PageData) -> Iterator[Moment]:
             yield Moment(time_s - inception_s, bus, what, "the waveforms")
     named = _named_roles(observation, page)
     for channel in _moving(observation):
-        role = named.get(channel.name) or role_of(channel.name)
+        role = named.get(plain(channel.name)) or role_of(channel.name)
         meanings = dict(_meanings(channel, role, observation.is_fault, inception_s))
         for k, time_s in enumerate(channel.toggles_s[:MOST_LISTED]):
             what = meanings.get(time_s) or f"Goes to {(channel.initial + k + 1) % 2}"
@@ -90,7 +91,7 @@ def _moments(observation: Observation, page: PageData) -> Iterator[Moment]:
 
 def _named_roles(observation: Observation, page: PageData) -> dict[str, Role]:
     bays = [page.network.protection_of(observation.trace.recorder, bay.line) for bay in observation.trace.bays]
-    return {name: role for bay in bays for role in get_args(Role) for name in getattr(bay, role)}
+    return {plain(name): role for bay in bays for role in get_args(Role) for name in getattr(bay, role)}
 
 
 def _from_waveforms(observation: Observation, page: PageData) -> Iterator[tuple[float, str]]:

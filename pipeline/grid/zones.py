@@ -1,14 +1,12 @@
 """Zones: the stretches of line between breakers. A plain line is one, and so are all the legs of a tee."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TypeVar
 
 from ...records import Line, Network
+from ...records.graphs import reached
 from .line import capacitor_ohm
 
-Node = TypeVar("Node")
 Terminal = tuple[str, str]
 """A line's id, and one of its buses."""
 
@@ -34,23 +32,13 @@ class Zone:
 @lru_cache(maxsize=4096)
 def zone_of(network: Network, line_id: str) -> Zone:
     """The same object for every line of a zone."""
-    legs = {bus.id: network.lines_at(bus.id) for bus in network.buses if bus.junction}
-    lines = reached(network.line(line_id), lambda line: legs.get(line.from_bus, ()) + legs.get(line.to_bus, ()))
-    junctions = dict.fromkeys(bus for line in lines for bus in line.buses if bus in legs)
+    lines = network.legs_of(line_id)
+    junctions = dict.fromkeys(bus for line in lines for bus in line.buses if network.bus(bus).junction)
     first = min(line.id for line in lines)
     if first != line_id:
         return zone_of(network, first)
     terminals = tuple((line.id, bus) for line in lines for bus in line.buses if bus not in junctions)
     return Zone(tuple(lines), terminals, tuple(junctions))
-
-
-def reached(start: Node, neighbours: Callable[[Node], Iterable[Node]]) -> list[Node]:
-    """Everything that can be reached from `start`, nearest first."""
-    found, known = [start], {start}
-    for node in found:
-        found += (new := [other for other in dict.fromkeys(neighbours(node)) if other not in known])
-        known.update(new)
-    return found
 
 
 @lru_cache(maxsize=4096)

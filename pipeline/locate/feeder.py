@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...records import Estimate, Flag, Network, Refusal, about
+from ...records.graphs import reached
 from ..dsp.fault_type import shifted_neutral_phase
 from ..dsp.phasors import balanced_set
-from ..grid.zones import reached
 from ..measure.fault_data import FaultData
 from ..measure.switches import Neutral, Switch
 from .locator import Answer, Locator

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from ...records import Network
-from ..grid.zones import reached
+from ...records.graphs import reached
 
 
 def joined_to(network: Network, buses: Iterable[str | None]) -> Network:

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...records import Line, Network, Source
-from ..grid.zones import Terminal, reached, zone_of
+from ...records.graphs import reached
+from ..grid.zones import Terminal, zone_of
 
 LOAD_A = 500.0
 """The most that a chosen operating point drives from one source to another: an ordinary load for a line."""

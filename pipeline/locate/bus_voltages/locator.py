@@ -21,11 +21,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....records import Estimate, Event, Flag, Network, Observation, Refusal, Stage
+from ....records.graphs import reached
 from ...dsp.fault_type import PAIRS, phases_of
 from ...estimation.interval import covering, half_width_km, placed
 from ...grid.bus_impedance import bus_impedance
 from ...grid.line import capacitor_ohm
-from ...grid.zones import is_unearthed, reached, zone_of
+from ...grid.zones import is_unearthed, zone_of
 from ...measure.bus_voltages import BusVoltages
 from ...measure.fault_data import FaultData
 from ...measure.fault_type import by_fault_current
