@@ -18,13 +18,14 @@ MOST_STALLS = 100
 def without_held_samples(recording: Recording) -> Recording:
     """With those samples missing, and a flag."""
     channels, time_s = recording.analog, recording.time_s
-    repeats = np.arange(1, len(time_s))
-    for channel in channels:
-        if len(repeats) >= LEAST_HELD:
-            repeats = repeats[channel.values[repeats] == channel.values[repeats - 1]]
-    if len(channels) < LEAST_CHANNELS or len(repeats) < LEAST_HELD:
+    if len(channels) < LEAST_CHANNELS:
         return recording
-    moves = np.setdiff1d(np.arange(len(time_s) + 1), repeats, assume_unique=True)
+    same = np.ones(len(time_s) - 1, bool)
+    for channel in channels:
+        same &= channel.values[1:] == channel.values[:-1]
+        if np.count_nonzero(same) < LEAST_HELD:
+            return recording
+    moves = np.flatnonzero(np.r_[True, ~same, True])
     lengths = np.diff(moves)
     reach = LEAST_HELD * int(np.median(lengths))
     long = np.flatnonzero((lengths > reach) & (moves[:-1] >= reach) & (moves[1:] + reach <= len(time_s)))
