@@ -19,7 +19,7 @@ import time
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -29,6 +29,7 @@ import psutil
 import pyarrow.parquet as pq
 
 RELEASE = "d0473f6"
+ROUNDS = 3
 FAULTLOC = [sys.executable, "-c", "from faultloc.pipeline.cli import main; main()"]
 LOAD_WITH_COMTRADE = """
 import sys, pathlib, comtrade
@@ -142,33 +143,25 @@ def write_large(inbox: Path, rate_hz: float) -> Path:
 
 
 class Bench:
-    def __init__(self, night: Path, scratch: Path, copies: int) -> None:
-        self._night, self._scratch, self._copies = night, scratch, copies
+    def __init__(self, night: Path, scratch: Path, copies: int, rows: list[str]) -> None:
+        self._night, self._scratch, self._copies, self._rows = night, scratch, copies, rows
         self._outs = (scratch / f"out-{number}" for number in count())
 
     def whole(self) -> Iterator[Row]:
-        """The load is short and so at the mercy of the machine: the middle one of three counts."""
-        load = [sys.executable, "-c", LOAD_WITH_COMTRADE, str(self._inbox)]
-        before, ours, *after = measure(load), self._first, measure(load), measure(load)
-        theirs = sorted([before, *after], key=lambda cost: cost.wall_s)[1]
+        ours, theirs = self._in_turns["one job"], self._in_turns["comtrade"]
         yield Row("one job, over `comtrade` loading", ours.wall_s / theirs.wall_s, 4, f"{ours} against {theirs}")
 
+    def release(self) -> Iterator[Row]:
+        now, then = self._in_turns["one job"], self._in_turns["release"]
+        yield Row(f"speed-up over {RELEASE}", then.wall_s / now.wall_s, 2, f"{now} against {then}", at_least=True)
+
     def jobs(self) -> Iterator[Row]:
-        one, two = self._first, self._run(self._inbox, next(self._outs), 2)
+        one, two = self._in_turns["one job"], self._in_turns["two jobs"]
         yield Row("speed-up with two jobs", one.wall_s / two.wall_s, 1.6, f"{two} against {one}", at_least=True)
 
     def rerun(self) -> Iterator[Row]:
-        first, again = self._first, self._run(self._inbox, self._scratch / "first", 1)
+        first, again = self._run(self._inbox, out := next(self._outs), 1), self._run(self._inbox, out, 1)
         yield Row("a rerun, in % of the first run", 100 * again.wall_s / first.wall_s, 15, f"{again} against {first}")
-
-    def release(self) -> Iterator[Row]:
-        (old := self._scratch / "release" / "faultloc").mkdir(parents=True)
-        archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=Path(__file__).parents[1])
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(old)
-        (old / "__init__.py").touch()
-        command = [*FAULTLOC[:2], f"import sys; sys.path.insert(0, {str(old.parent)!r}); {FAULTLOC[2]}"]
-        then, now = self._run(self._inbox, next(self._outs), 1, command=command), self._first
-        yield Row(f"speed-up over {RELEASE}", then.wall_s / now.wall_s, 2, f"{now} against {then}", at_least=True)
 
     def store(self) -> Iterator[Row]:
         self._run(self._night / "records", out := next(self._outs), 2)
@@ -246,8 +239,26 @@ class Bench:
         return copy_nights(self._night / "records", self._scratch / "nights", self._copies)
 
     @cached_property
-    def _first(self) -> Cost:
-        return self._run(self._inbox, self._scratch / "first", 1)
+    def _in_turns(self) -> dict[str, Cost]:
+        """A virtual machine's speed drifts. So the rivals take turns, and the mean of each one's runs counts."""
+        rivals = {"one job": lambda: self._run(self._inbox, next(self._outs), 1)}
+        if "whole" in self._rows:
+            rivals["comtrade"] = lambda: measure([sys.executable, "-c", LOAD_WITH_COMTRADE, str(self._inbox)])
+        if "release" in self._rows:
+            rivals["release"] = lambda: self._run(self._inbox, next(self._outs), 1, command=self._release)
+        if "jobs" in self._rows:
+            rivals["two jobs"] = lambda: self._run(self._inbox, next(self._outs), 2)
+        rounds = [{name: run() for name, run in rivals.items()} for _ in range(ROUNDS)]
+        return {name: Cost(*np.mean([astuple(costs[name]) for costs in rounds], axis=0)) for name in rivals}
+
+    @cached_property
+    def _release(self) -> list[str]:
+        """The first release's command."""
+        (old := self._scratch / "release" / "faultloc").mkdir(parents=True)
+        archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=Path(__file__).parents[1])
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(old)
+        (old / "__init__.py").touch()
+        return [*FAULTLOC[:2], f"import sys; sys.path.insert(0, {str(old.parent)!r}); {FAULTLOC[2]}"]
 
     def _run(
         self,
@@ -289,7 +300,7 @@ def main() -> None:
     options = parser.parse_args()
     missed = False
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(options.night, Path(scratch), options.copies)
+        bench = Bench(options.night, Path(scratch), options.copies, options.rows)
         for row in (row for name in options.rows for row in ROWS[name](bench)):
             target = f"at {'least' if row.at_least else 'most'} {row.target:g}{'' if row.met else ', MISSED'}"
             print(f"{row.what}: {row.figure:.2f} ({target}); {row.detail}", flush=True)
