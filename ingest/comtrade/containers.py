@@ -27,7 +27,7 @@ from .files import (
 _MARKER = re.compile(rb"(?i)-{2,} *file +type\W*(CFG|INF|HDR|DAT)\b([^\r\n]*)(?:\r*\n|\r)")
 _ENCRYPTED = 0x1
 _START_BYTES = 4096
-"""Of a file are kept, which is all of most configurations. Each opening is slow on a network share."""
+"""So much of a file is kept, which is the whole of most configurations. Opening one is slow on a network share."""
 
 
 @dataclass(frozen=True)

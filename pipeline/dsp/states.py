@@ -74,7 +74,7 @@ def _cycles(sets: Sequence[np.ndarray], period: float) -> Iterator[_Cycles]:
     cosine, sine, offsets, _ = filled(fitted).reshape(len(sets), 3, -1, 4).transpose(3, 0, 1, 2)
     values = (cosine - 1j * sine) / np.sqrt(2)
     residual = np.sqrt(filled(squares).reshape(len(sets), 3, -1).max(axis=1) / width)
-    *_, most = sizes = np.sort(np.abs(values), axis=1).swapaxes(0, 1)
+    least, middle, most = np.sort(np.abs(values), axis=1).swapaxes(0, 1)
     zero, forward, backward = np.abs(TO_SEQUENCE @ values).swapaxes(0, 1)
     negative, positive = np.minimum(forward, backward), np.maximum(forward, backward)
     live = most > np.maximum(2 * residual, 0.01 * most.max(axis=1, keepdims=True))
@@ -83,7 +83,7 @@ def _cycles(sets: Sequence[np.ndarray], period: float) -> Iterator[_Cycles]:
     healthy = live & balanced & (positive > DIP * level[:, None])
     fits = values, residual, np.abs(offsets).max(axis=1)
     sequences = zero, negative, positive, np.maximum(3 * zero, negative / 2)
-    return map(_Cycles, *fits, *sizes, *sequences, live, balanced, healthy, level.tolist())
+    return map(_Cycles, *fits, least, middle, most, *sequences, live, balanced, healthy, level.tolist())
 
 
 def unhealthy_states(bays: Sequence[BayWaveforms], period: float, stop: int | None, protection: bool) -> list[State]:

@@ -187,7 +187,7 @@ class Solver:
         residuals, jacobian, by_km, own, _ = self.linear = self.linearise(angles=not first)
         scaled = jacobian * self.sigma
         covariance = scaled @ scaled.T
-        covariance.ravel()[:: len(own) + 1] += own**2 + 1e-13 * covariance.diagonal()
+        covariance.flat[:: len(own) + 1] += own**2 + 1e-13 * covariance.diagonal()
         weighted, along = np.linalg.solve(covariance, np.array([residuals, by_km]).T).T
         if first:
             self.state[self.unknown] -= (self.sigma * (weighted @ scaled))[self.unknown]
