@@ -167,7 +167,7 @@ class ChannelSurvey:
     def swing(self, three: Triple) -> float:
         """Half the peak-to-peak value: of the middle phase for voltages, and of the largest for currents."""
         if three not in self._swings:
-            swings = sorted(float(wave[wave.argmax()] - wave[wave.argmin()]) / 2 for wave in map(self.excerpt, three))
+            swings = sorted(float(wave.max() - wave.min()) / 2 for wave in map(self.excerpt, three))
             self._swings[three] = swings[1] if self.labels[three[0]].quantity == "voltage" else swings[2]
         return self._swings[three]
 

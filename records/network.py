@@ -331,11 +331,11 @@ class Network:
 
     def lags_deg(self, start: str) -> dict[str, float]:
         """By how much each bus that is joined to this one lags it at no load, through the transformers."""
-        lags, found, hour_deg = {start: 0.0}, [start], -30 if self.rotation == "ACB" else 30
-        for bus in found:
+        lags, hour_deg = {start: 0.0}, -30 if self.rotation == "ACB" else 30
+        for bus in reached(start, self.neighbours):
             hours = {t.far_bus(bus): t.clock_hour * (1 if bus == t.from_bus else -1) for t in self.transformers_at(bus)}
-            found += (new := [other for other in self.neighbours(bus) if other not in lags])
-            lags |= {other: lags[bus] + hour_deg * hours.get(other, 0) for other in new}
+            for other in self.neighbours(bus):
+                lags.setdefault(other, lags[bus] + hour_deg * hours.get(other, 0))
         return lags
 
     def kvs_at(self, bus_id: str) -> list[float]:

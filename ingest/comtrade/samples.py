@@ -49,7 +49,7 @@ def read_samples(stream: IO[bytes], size: int, config: Config) -> Samples:
     count = damaged = 0
     last: Rows | None = None
     for rows in blocks:
-        steps = rows.numbers - np.concatenate([last.numbers[-1:] if last else rows.numbers[:1] - 1, rows.numbers[:-1]])
+        steps = np.diff(rows.numbers, prepend=last.numbers[-1] if last else rows.numbers[0] - 1)
         kept = _rows_to_keep(steps, count, config)
         if count + kept > len(stamps):
             more_values, more_stamps = _allocate(channels, max(count + kept, count * 3 // 2))

@@ -108,9 +108,8 @@ def _checked(sections: list[Section], stamps: np.ndarray, tick_s: float) -> Time
     """The rates' axis, corrected where the stamps know better. None if the stamps tell another story altogether."""
     rate_hz, first, stop = max(sections, key=lambda section: section[2] - section[1])
     opening = stamps[first - 1 : min(stop, first + 2000)]
-    steps = np.sort(opening[1:] - opening[:-1])
-    usual = steps[: steps.searchsorted(steps[(len(steps) - 1) // 2] + steps[len(steps) // 2] + 1, "right")]
-    typical = usual.sum() / len(usual)
+    steps = np.diff(opening)
+    typical = steps[steps <= 2 * np.median(steps) + 1].mean()
     # Writers mix up microseconds and nanoseconds, and forget their own multiplier.
     for unit_s in (tick_s, tick_s * 1e3, tick_s / 1e3, 1e-6):
         if _drift_s(sections, stamps, unit_s) < 0.999 * _resolution(steps) * unit_s:
@@ -124,7 +123,7 @@ def _drift_s(sections: list[Section], stamps: np.ndarray, tick_s: float) -> floa
     """The spread of the stamps about the rates' axis, from a few thousand rows of each section."""
     offsets, start_s = [np.zeros(1)], 0.0
     for rate_hz, first, stop in sections:
-        rows = np.arange(first, stop) if stop - first < 4000 else np.linspace(first, stop - 1, 4000, dtype=int)
+        rows = np.linspace(first, stop - 1, min(stop - first, 4000)).round().astype(int)
         offsets.append(stamps[rows] * tick_s - start_s - (rows - first + 1) / rate_hz)
         start_s += (stop - first) / rate_hz
     return float(np.ptp(np.concatenate(offsets)))

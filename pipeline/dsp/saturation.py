@@ -31,7 +31,7 @@ def repair(samples: np.ndarray, period: float, current: bool) -> Repair | None:
     count = len(samples)
     if count < 1.3 * period or not np.isfinite(samples).all():
         return None
-    angle, place = 2 * np.pi / period * np.arange(count), np.arange(count) * (2 / (count - 1)) - 1
+    angle, place = 2 * np.pi / period * np.arange(count), np.linspace(-1, 1, count)
     basis = np.array([np.cos(angle), np.sin(angle), *(place**k for k in range(4 if count > 2 * period else 3))])
     # Sub-synchronous swings and changing arcs are smooth, where saturation and clipping have corners.
     supple = np.polynomial.legendre.legvander(place, round(1.5 * count / period) + 1)
