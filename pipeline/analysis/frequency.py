@@ -31,7 +31,7 @@ def first_look(trace: Trace) -> Observation | None:
     largest = (rows[:, min(filled(length(rows)).argmax(), rows.shape[1] - 2 * width) :] for rows in sets)
     for rows in chain(sets, largest):
         rows = filled(rows[:, : 2 * width])
-        rows = rows - rows[:, width:].sum(axis=1, keepdims=True) / width  # an offset would leak into the phasors
+        rows = rows - rows[:, width:].mean(axis=1, keepdims=True)  # an offset would leak into the phasors
         early, late = sliding_phasors(rows, period, np.array([0, width])).T
         if np.vdot(late, late).real > SINUSOIDAL * np.vdot(rows[:, width:], rows[:, width:]) / width:
             steady = np.linalg.norm(late - early) < 2 * np.pi * OFF_NOMINAL * np.linalg.norm(late)

@@ -65,7 +65,7 @@ def simple_start(change: np.ndarray, period: float) -> tuple[str, int] | None:
     stage of a quarter of a cycle.
     """
     loops = np.sqrt(3) * TO_LOOPS @ change
-    zero = (change[0] + change[1] + change[2]) / 3
+    zero = change.mean(axis=0)
     size = np.maximum.accumulate(length(loops))
     floor = 0.015 * size[min(round(period), len(size) - 1)]
     motions = np.concatenate([np.abs(loops), np.sqrt((1.5 * (change - zero)) ** 2 + (3 * zero) ** 2)])

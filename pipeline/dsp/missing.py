@@ -11,7 +11,7 @@ MOST_GAPS = 50
 def peak(values: np.ndarray) -> float:
     """The largest magnitude, or 0 if there is none."""
     sizes = np.abs(values)
-    largest = sizes.item(sizes.argmax()) if sizes.size else 0.0  # thrice as quick as a reduction, but finds any NaN
+    largest = sizes.item(sizes.argmax()) if sizes.size else 0.0  # quicker than a reduction, but stops at a NaN
     return largest if largest == largest else float(np.fmax.reduce(sizes, axis=None, initial=0.0))
 
 

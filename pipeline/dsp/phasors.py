@@ -50,9 +50,7 @@ def window_phasors(
     # A short window cannot afford a full taper, nor tell a curved offset from the sinusoid.
     weights = np.abs(np.cos(place * (math.pi / 2))) ** min(max(2 * (cycles - 0.9), 0.3), 2.0)
     terms = 1 if cycles < 0.85 else 2 if cycles < 1.75 else 3
-    basis = np.empty((5, len(place)))
-    basis[0], basis[1], basis[2], basis[3], basis[4] = np.cos(angle), np.sin(angle), 1.0, place, place * place
-    basis = basis[: 2 + terms]
+    basis = np.array([np.cos(angle), np.sin(angle), np.ones(len(place)), place, place * place][: 2 + terms])
     weighted = basis * weights
     normal = weighted.dot(basis.T)  # its element for the constant is the sum of the weights
     kernel = np.linalg.inv(normal).dot(weighted)
@@ -89,8 +87,7 @@ def sliding_phasors(samples: np.ndarray, period: float, starts: np.ndarray) -> n
 
 def sinusoids(values: np.ndarray, period: float, count: int) -> np.ndarray:
     """The waveforms that these phasors stand for, from t = 0."""
-    angle = 2 * np.pi / period * np.arange(count)
-    return (math.sqrt(2) * values[..., None]).view(float) @ np.array([np.cos(angle), -np.sin(angle)])
+    return np.sqrt(2) * np.real(values[..., None] * np.exp(2j * np.pi / period * np.arange(count)))
 
 
 def measure_frequency(

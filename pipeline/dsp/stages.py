@@ -187,8 +187,7 @@ class _Disturbance:
         return self._measured[first, last]
 
     def _cycle_mean(self, rows: np.ndarray, stop: int) -> np.ndarray:
-        cycle = rows[:, max(stop - round(self.period), 0) : stop]
-        return cycle.sum(axis=1) / cycle.shape[1]
+        return rows[:, max(stop - round(self.period), 0) : stop].mean(axis=1)
 
     def _size(self, which: int, first: int, last: int) -> float:
         """Of one set's change, over the cycle in the middle of a stretch."""
@@ -228,7 +227,7 @@ class _Disturbance:
         repeat = cycle_change(self.superimposed[:, : end + round(period / 2)], period)
         found = []
         for part, size in zip(self.sets, self.sizes[:, self.starts <= max(end - period, 0)], strict=True):
-            least = np.sqrt(2) * (LEAST_STEP * size.sum() / len(size) + 0.003 * peak(self.prefault[part]))
+            least = np.sqrt(2) * (LEAST_STEP * size.mean() + 0.003 * peak(self.prefault[part]))
             found += steps(repeat[part], period, least)
         found.sort()
         return [*(k for k, last in zip(found, [-end, *found], strict=False) if last + period / 2 < k < end), end]

@@ -78,7 +78,7 @@ def _fault_angle(trial: Trial) -> float:
 
 def _along(volts: np.ndarray, amps: np.ndarray) -> np.ndarray:
     """I* · V / |I|."""
-    size_a = abs(np.vdot(amps[:, VALUE], amps[:, VALUE])) ** 0.5 + 1e-9
+    size_a = np.linalg.norm(amps[:, VALUE]) + 1e-9
     direction = amps[:, VALUE] / size_a
     along = direction.conj() @ volts
     in_phase = volts[:, VALUE] - 1j * along[VALUE].imag * direction

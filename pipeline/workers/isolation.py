@@ -148,7 +148,8 @@ def serve() -> None:
             if kind == _CALL:
                 return function(pickle.loads(pickled))
             function = pickle.loads(pickled)
-            return gc.freeze()  # the libraries and the network stay, so no collection need walk them
+            gc.freeze()  # the libraries and the network stay, so no collection need walk them
+            return None
         except Exception as error:
             return Failure.of(error)
 

@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 AHEAD = 3
 """Calls in hand for each process: enough that none waits, and so few that waveforms never pile up."""
 CALL_S, CALL_ITEMS, CALL_BYTES = 0.25, 32, 1 << 20
-"""Quick, small items share a call, up to these. A process that pauses after each one loses a quarter of its speed."""
+"""Quick, small items share a call, up to these. Otherwise the process waits for its parent after each one."""
 
 
 def usable_cores() -> int:
